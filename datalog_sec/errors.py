@@ -1,0 +1,50 @@
+"""The errors that users meet."""
+
+from __future__ import annotations
+
+
+class InputError(Exception):
+    """A protocol, query or certificate that cannot be used, and where the fault is.
+
+    >>> print(InputError("unknown sort 'nonse'", "p.dl", 1, 9, "var N : nonse.", "use 'nonce'"))
+    p.dl:1:9: unknown sort 'nonse'
+        var N : nonse.
+                ^
+    hint: use 'nonce'
+    """
+
+    def __init__(
+        self,
+        message: str,
+        file: str = "",
+        line: int = 1,
+        column: int = 1,
+        text: str = "",
+        hint: str = "",
+    ) -> None:
+        super().__init__(message, file, line, column, text, hint)
+        self.message = message
+        self.file = file
+        self.line = line
+        self.column = column
+        self.text = text
+        self.hint = hint
+
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}:{self.column}: " if self.file else ""
+        lines = [place + self.message]
+        if self.text:
+            start = max(0, self.column - 80)
+            excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : start + 160])
+            lines += ["    " + excerpt.rstrip(), " " * (3 + self.column - start) + "^"]
+        if self.hint:
+            lines.append(f"hint: {self.hint}")
+        return "\n".join(lines)
+
+
+class LimitError(Exception):
+    """Work stopped at a stated limit; the message names it."""
+
+
+class OutOfTime(LimitError):
+    """The caller's time limit has passed."""

@@ -1,0 +1,53 @@
+"""Every limit on input and on work, and the clock behind ``--timeout``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from time import monotonic
+
+from .errors import OutOfTime
+
+FILE_BYTES = 64 * 2**20
+"""A protocol with all that it includes, or a certificate."""
+INCLUDES = 100
+"""Included files in one protocol."""
+NESTING = 200
+"""Brackets within brackets, and the depth of any term that holds a variable."""
+TERM_SIZE = 10_000_000
+"""Symbols in a term once abbreviations are expanded."""
+PATTERN_SIZE = 10_000
+"""The same, for a term that holds a variable."""
+CONDITIONS = 200
+"""Conditions in one body, and events in one SPDL role."""
+FACTS = 5_000_000
+"""Facts derived in one saturation."""
+ABSTRACT_FACTS = 40_000
+"""Facts in the merged model, beyond what the file's recorded facts account for."""
+CASES = (400, 4_000, 20_000)
+"""Cases examined for one question. All goals try each figure before any tries the next."""
+CLAUSE_STEPS = 200_000
+"""Steps that the checker spends on one question about helper clauses."""
+
+_deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """Make `tick` raise once `seconds` have passed. An earlier outer limit still holds."""
+    deadline = _deadline.get()
+    if seconds is not None and (deadline is None or monotonic() + seconds < deadline[0]):
+        deadline = (monotonic() + seconds, seconds)
+    token = _deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def tick() -> None:
+    """Called from every loop that can run long."""
+    deadline = _deadline.get()
+    if deadline is not None and monotonic() > deadline[0]:
+        raise OutOfTime(f"the time limit of {deadline[1]:g} s was reached")

@@ -1,0 +1,78 @@
+"""Terms in the file language."""
+
+from __future__ import annotations
+
+import re
+
+from .. import limits
+from .conditions import AT, EQUAL, GUARD_KEY, HEARS, NOT, UNEQUAL
+from .terms import CONS, CONST, CRYPT, FUNCTION, HASH, NIL, NUMBER, PAIR, VAR, Term, spine
+
+NAME = r"[^\W\d]\w*'*"
+_PLAIN = re.compile(NAME)
+
+
+def show(term: Term, width: int | None = None) -> str:
+    """Print a term so that it parses back, unless it is cut short with ``...`` after `width`."""
+    if not term.args and width is None:
+        return _atom(term)
+    left = limits.FILE_BYTES if width is None else width
+    if width is None and term.size > limits.TERM_SIZE:
+        left = 2000
+    out: list[str] = []
+    stack: list[Term | str] = [term]
+    while stack and left >= 0:
+        item = stack.pop()
+        if isinstance(item, Term) and item.args:
+            stack += reversed(_pieces(item))
+        else:
+            out.append(item if isinstance(item, str) else _atom(item))
+            left -= len(out[-1])
+    return "".join(out) + ("..." if stack else "")
+
+
+def _atom(term: Term) -> str:
+    if not term.name:
+        return term.op.strip("<>") + "()"
+    name = term.name
+    if term.op == VAR and name.startswith("_#"):
+        return "_"
+    if term.op != CONST or term.sort == NUMBER or term is NIL or _PLAIN.fullmatch(name):
+        return name
+    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _pieces(term: Term) -> list[Term | str]:
+    op, args = term.op, term.args
+    if op == PAIR:
+        return ["(", *_commas(spine(term, PAIR)), ")"]
+    if op == CONS:
+        *items, tail = spine(term, CONS)
+        end: list[Term | str] = ["]"] if tail is NIL else [" | ", tail, "]"]
+        return ["[", *_commas(items), *end]
+    if op == CRYPT:
+        body = _commas(spine(args[0], PAIR))
+        if args[1].sort == FUNCTION and args[1].op == CONST:
+            return [args[1], "(", *body, ")"]
+        return ["{", *body, "}", args[1]]
+    if op == HASH:
+        return ["hash(", *_commas(spine(args[0], PAIR)), ")"]
+    if op == HEARS:
+        return ["says(_, ", *_commas(list(args)), ")"]
+    if op in (EQUAL, UNEQUAL):
+        return [args[0], f" {op} ", args[1]]
+    if op == NOT and len(args) == 1:
+        return ["not ", args[0]]
+    if op == GUARD_KEY:
+        return [args[0]]
+    if op == AT:
+        role, step, _ = args[0].args
+        return [f"step {int(step.name) + 1} of {role.name}"]
+    return [op.strip("<>") + "(", *_commas(list(args)), ")"]
+
+
+def _commas(items: list[Term]) -> list[Term | str]:
+    pieces: list[Term | str] = []
+    for item in items:
+        pieces += (item, ", ")
+    return pieces[:-1]

@@ -1,0 +1,219 @@
+"""The paper's messages as interned terms: equal terms are one object.
+
+Patterns, events and conditions are terms too. Ground terms may be very deep and share their
+parts, so code that walks them must neither recurse nor visit a part twice. Terms hash by address:
+never let the order of a set of them reach a result.
+"""
+
+from __future__ import annotations
+
+from _thread import allocate_lock
+from collections.abc import Container, Iterable, Iterator, Sequence
+from itertools import count
+from weakref import ref
+
+AGENT, NONCE, KEY, NUMBER, MSG = "agent", "nonce", "key", "number", "msg"
+FUNCTION = "Function"
+"""The sort of SPDL's function names: ``f(x)`` is ``x`` encrypted with ``f``."""
+
+CONST = "<const>"
+VAR = "<var>"
+"""A variable of a rule, goal or clause."""
+UNKNOWN = "<unknown>"
+"""Some fixed value in the trace that a proof is reasoning about."""
+FRESH = "<fresh>"
+"""A fresh value: a constant that says where it was made, then what tells it from its kin."""
+PAIR, CONS, CRYPT, HASH = ",", "|", "{}", "hash"
+PUBK, PRIK, SHRK = "pubK", "priK", "shrK"
+
+LONG_TERM = (PUBK, PRIK, SHRK)
+TRANSPARENT = (PAIR, CONS)
+ARITY = {PAIR: 2, CONS: 2, CRYPT: 2, HASH: 1, PUBK: 1, PRIK: 1, SHRK: 1}
+
+
+class Term:
+    """A message, printed in the file language. Equal terms are the same object.
+
+    >>> import datalog_sec as ds
+    >>> [answer] = ds.loads("says(server, spy, (1, 2)).").knowledge().query("says(_, _, X)")
+    >>> str(answer["X"])
+    '(1, 2)'
+    """
+
+    __slots__ = ("__weakref__", "args", "depth", "mask", "name", "op", "size", "sort")
+
+    op: str
+    args: tuple[Term, ...]
+    name: str
+    sort: str
+    mask: int
+    """A Bloom filter of the variables inside; zero exactly when the term is ground."""
+    size: int
+    depth: int
+
+    def __repr__(self) -> str:
+        from .printing import show
+
+        return show(self)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        rows = {term: i for i, term in enumerate(subterms([self]))}
+        return _unpickle, ([(t.op, t.name, t.sort, [rows[a] for a in t.args]) for t in rows],)
+
+
+def _unpickle(rows: list[tuple[str, str, str, list[int]]]) -> Term:
+    terms: list[Term] = []
+    for op, name, sort, args in rows:
+        terms.append(atom(op, name, sort) if name else make(op, tuple(terms[i] for i in args)))
+    return terms[-1]
+
+
+_table: dict[tuple[object, ...], Term] = {}
+_lock = allocate_lock()
+_serial = count()
+
+
+def make(op: str, args: tuple[Term, ...]) -> Term:
+    """The term ``op(args)``."""
+    key = (op, args)
+    term = _table.get(key)
+    if term is not None:
+        return term
+    term = Term()
+    term.op, term.args, term.name = op, args, ""
+    term.sort = KEY if op in LONG_TERM else args[0].sort if op == FRESH else MSG
+    mask, size, depth = 0, 1, 0
+    for arg in args:
+        mask |= arg.mask
+        size += arg.size
+        if arg.depth > depth:
+            depth = arg.depth
+    term.mask = mask
+    term.size, term.depth = (1, 1) if op == FRESH else (size, depth + 1)
+    with _lock:
+        return _table.setdefault(key, term)
+
+
+def atom(op: str, name: str, sort: str) -> Term:
+    """A constant, variable or unknown. `name` is never empty."""
+    key = (op, name, sort)
+    term = _table.get(key)
+    if term is not None:
+        return term
+    term = Term()
+    term.op, term.args, term.name, term.sort = op, (), name, sort
+    term.mask = 0 if op == CONST else 1 << next(_serial) % 60
+    term.size = term.depth = 1
+    with _lock:
+        return _table.setdefault(key, term)
+
+
+_sweep_at = 500_000
+
+
+def sweep() -> None:
+    """Forget the terms that nothing uses any more, once there are many. Safe among threads."""
+    global _sweep_at
+    if len(_table) < _sweep_at:
+        return
+    with _lock:
+        alive = []
+        while _table:  # newest first, so a term goes before its parts
+            key, term = _table.popitem()
+            watch = ref(term)
+            del term
+            if (survivor := watch()) is not None:
+                alive.append((key, survivor))
+        _table.update(reversed(alive))
+        _sweep_at = max(500_000, 2 * len(_table))
+
+
+def const(name: str, sort: str) -> Term:
+    return atom(CONST, name, sort)
+
+
+def var(name: str, sort: str = MSG) -> Term:
+    return atom(VAR, name, sort)
+
+
+def number(value: int) -> Term:
+    return const(str(value), NUMBER)
+
+
+SPY, SERVER = const("spy", AGENT), const("server", AGENT)
+NIL = const("[]", "list")
+NO_KEY = const("no key", "none")
+"""The inverse of a one-way function. Nobody holds it."""
+
+
+def pairs(items: Sequence[Term]) -> Term:
+    """``(X, Y, Z)``, nested to the right."""
+    return _fold(PAIR, items[:-1], items[-1])
+
+
+def listed(items: Sequence[Term], tail: Term = NIL) -> Term:
+    """``[X, Y | tail]``."""
+    return _fold(CONS, items, tail)
+
+
+def _fold(op: str, items: Sequence[Term], last: Term) -> Term:
+    for item in reversed(items):
+        last = make(op, (item, last))
+    return last
+
+
+def spine(term: Term, op: str) -> list[Term]:
+    """The items of a tuple or list (`op` says which), and last whatever ends it."""
+    items = []
+    while term.op == op:
+        items.append(term.args[0])
+        term = term.args[1]
+    return [*items, term]
+
+
+def components(term: Term) -> list[Term]:
+    """What is left when tuples and lists are taken apart, left to right."""
+    if term.op not in TRANSPARENT:
+        return [term]
+    found, seen, stack = [], set(), [term]
+    while stack:
+        term = stack.pop()
+        if term not in seen:
+            seen.add(term)
+            if term.op in TRANSPARENT:
+                stack += term.args[::-1]
+            else:
+                found.append(term)
+    return found
+
+
+def subterms(terms: Iterable[Term], skip: Container[Term] = ()) -> Iterator[Term]:
+    """Every subterm not in `skip` once, keys and hashed parts too, each after its own parts."""
+    seen: set[Term] = set()
+    for root in terms:
+        stack = [(root, False)]
+        while stack:
+            term, entered = stack.pop()
+            if entered:
+                yield term
+            elif term not in seen and term not in skip:
+                seen.add(term)
+                if term.args:
+                    stack.append((term, True))
+                    stack += [(arg, False) for arg in reversed(term.args)]
+                else:
+                    yield term
+
+
+def variables(*terms: Term) -> list[Term]:
+    """The variables and unknowns, in order of first occurrence."""
+    found: dict[Term, None] = {}
+    stack = list(reversed(terms))
+    while stack:
+        term = stack.pop()
+        if term.mask:
+            if term.args:
+                stack += term.args[::-1]
+            else:
+                found[term] = None
+    return list(found)

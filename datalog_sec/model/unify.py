@@ -1,0 +1,90 @@
+"""Substitution and sorted unification."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from .terms import MSG, Term, make, subterms
+
+Binding = dict[Term, Term]
+
+
+def mask_of(terms: Iterable[Term]) -> int:
+    mask = 0
+    for term in terms:
+        mask |= term.mask
+    return mask
+
+
+def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term:
+    """Apply `binding` to `term`, and again to the values put in. It must have no cycle.
+
+    `mask`, the `mask_of` the bound variables, lets untouched parts be skipped.
+    """
+    if not term.mask & mask:
+        return term
+    args = term.args
+    if not args:
+        value = binding.get(term)
+        if value is None:
+            return term
+        return substitute(value, binding, mask) if value.mask & mask else value
+    if len(args) == 2:
+        left, right = substitute(args[0], binding, mask), substitute(args[1], binding, mask)
+        return term if left is args[0] and right is args[1] else make(term.op, (left, right))
+    return make(term.op, tuple([substitute(arg, binding, mask) for arg in args]))
+
+
+def replace(term: Term, mapping: Mapping[Term, Term]) -> Term:
+    """Swap subterms, ground ones too, all at once."""
+    done: Binding = {}
+    for part in subterms([term]):
+        if part in mapping or not part.args:
+            done[part] = mapping.get(part, part)
+        else:
+            done[part] = make(part.op, tuple([done[arg] for arg in part.args]))
+    return done[term]
+
+
+def unify(left: Term, right: Term, binding: Binding, free: str) -> bool:
+    """Extend `binding` to make two terms equal, binding only atoms whose op is `free`.
+
+    Of two variables of one sort the later name is bound, so the unifier does not depend on the
+    order of the equations. After a failure `binding` is of no further use.
+    """
+    stack = [(left, right)]
+    while stack:
+        a, b = stack.pop()
+        while a in binding:
+            a = binding[a]
+        while b in binding:
+            b = binding[b]
+        if a is b:
+            continue
+        if b.op == free and (
+            a.op != free or (b.name > a.name if a.sort == b.sort else b.sort == MSG)
+        ):
+            a, b = b, a
+        if a.op == free:
+            if a.sort != MSG and a.sort != b.sort:
+                return False
+            if b.args and b.mask and _occurs(a, b, binding):
+                return False
+            binding[a] = b
+        elif a.op != b.op or not (a.mask or b.mask) or not 0 < len(a.args) == len(b.args):
+            return False
+        else:
+            stack += zip(a.args, b.args, strict=True)
+    return True
+
+
+def _occurs(variable: Term, term: Term, binding: Binding) -> bool:
+    stack, seen = [term], set()
+    while stack:
+        term = stack.pop()
+        if term is variable:
+            return True
+        if term.mask and term not in seen:
+            seen.add(term)
+            stack += (binding[term],) if term in binding else term.args
+    return False

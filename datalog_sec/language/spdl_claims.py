@@ -1,0 +1,235 @@
+"""SPDL's claims, as goals. Each concerns a run that has reached it, among honest agents only."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..model.conditions import ALL, BEFORE, EITHER, EQUAL, HONEST, UNEQUAL, node
+from ..model.protocol import Goal, Role
+from ..model.terms import PAIR, Term, make, pairs, var, variables
+from ..model.unify import Binding, substitute
+from .spdl_syntax import CLAIM, RECV, SEND, Event, ProtocolText, RoleText, SpdlFile
+
+_SIGNALS = ("Running", "Empty", "SID")
+_PARAMETERS = {
+    "Secret": (1, None, "the secret"),
+    "SKR": (1, None, "the session key"),
+    "Alive": (0, 1, "at most a role"),
+    "Weakagree": (0, 1, "at most a role"),
+    "Commit": (2, None, "the partner's role and the data"),
+    "Running": (2, None, "the partner's role and the data"),
+    "Niagree": (0, 0, "no parameter"),
+    "Nisynch": (0, 0, "no parameter"),
+    "Reachable": (0, 0, "no parameter"),
+}
+
+
+class Played(NamedTuple):
+    protocol: ProtocolText
+    text: RoleText
+    role: Role
+    reached: list[int]
+    """For each event, the step by which it has happened."""
+
+
+class _Other(NamedTuple):
+    """Some run of a role, in variables of its own."""
+
+    played: Played
+    run: Term
+    renaming: Binding
+
+    def at(self, step: int) -> Term:
+        role = self.played.role
+        return role.at(step, self.run, [self.term(v) for v in role.variables])
+
+    def term(self, term: Term) -> Term:
+        return substitute(term, self.renaming)
+
+
+def _some_run(played: Played, serial: int = 0) -> _Other:
+    role = played.role
+    suffix = f" of {role.name} {serial}"
+    renaming = {v: var(v.name + suffix, v.sort) for v in role.variables}
+    return _Other(played, var(role.run.name + suffix, role.run.sort), renaming)
+
+
+class Claims:
+    def __init__(self, file: SpdlFile, played: list[Played]) -> None:
+        self._file, self._played = file, played
+        self._labels: dict[tuple[str, str, str], tuple[Played, int]] = {}
+        events = [(each, i, e) for each in played for i, e in enumerate(each.text.events)]
+        for each, i, event in events:
+            key = (each.protocol.name, event.kind, event.label)
+            if event.kind in (SEND, RECV) and self._labels.setdefault(key, (each, i)) != (each, i):
+                raise file.tokens.error(
+                    f"there are two events {event.kind}_{event.label}", at=event.at
+                )
+        for each, _, event in events:
+            sent = (each.protocol.name, SEND, event.label) in self._labels
+            if event.kind == RECV and not sent and not event.label.startswith("!"):
+                hint = f"if that is meant, label it recv_!{event.label}"
+                raise file.tokens.error(
+                    f"recv_{event.label} has no send_{event.label}", hint, event.at
+                )
+            if event.claim in _PARAMETERS:
+                self._check_parameters(each, event)
+
+    def _check_parameters(self, played: Played, event: Event) -> None:
+        least, most, wanted = _PARAMETERS[event.claim]
+        given = _flat(event.terms)
+        names_role = (
+            event.claim in ("Secret", "SKR") or not given or given[0] in played.protocol.agents
+        )
+        if len(given) < least or (most is not None and len(given) > most) or not names_role:
+            raise self._file.tokens.error(f"a {event.claim} claim takes {wanted}", at=event.at)
+
+    def goals(self) -> list[Goal]:
+        """The file's claims; or if it has none, those that Scyther's ``--auto-claims`` adds."""
+        claims = [
+            (each, i, event, number)
+            for each in self._played
+            for number, (i, event) in enumerate(
+                [(i, e) for i, e in enumerate(each.text.events) if e.kind == CLAIM], 1
+            )
+            if event.claim not in _SIGNALS
+        ]
+        if not claims:
+            claims = [
+                (each, len(each.text.events), event, number)
+                for each in self._played
+                for number, event in enumerate(_automatic(each), 1)
+            ]
+        several = len({each.protocol.name for each, *_ in claims}) > 1
+        goals: dict[str, Goal] = {}
+        for each, i, event, number in claims:
+            name = event.label or f"{each.text.actor.name}{number}"
+            name = f"{each.protocol.name}.{name}" if several else name
+            while name in goals:
+                name += "'"
+            goals[name] = self._goal(name, each, i, event)
+        return list(goals.values())
+
+    def _goal(self, name: str, played: Played, i: int, event: Event) -> Goal:
+        role, agents, claim = played.role, played.protocol.agents, event.claim
+        step = played.reached[i] if i < len(played.reached) else len(role.steps) - 1
+        premises = [role.at(step, role.run, role.variables), *[make(HONEST, (a,)) for a in agents]]
+        secret = pairs(event.terms) if claim in ("Secret", "SKR") else None
+        conclusion: list[Term] = []
+        for v in variables(secret) if secret else ():
+            if v not in role.variables[: role.scope[step]]:
+                self._file.warn(f"{v} is never received before it is claimed secret", event.at)
+                premises.append(make(UNEQUAL, (v, v)))
+        if claim in ("Alive", "Weakagree"):
+            partners = event.terms or [agent for agent in agents if agent is not played.text.actor]
+            company = agents if claim == "Weakagree" else None
+            conclusion = [self._ran(agent, company, j) for j, agent in enumerate(partners)]
+        elif claim == "Commit":
+            conclusion = [self._running(played, _flat(event.terms))]
+        elif claim in ("Niagree", "Nisynch"):
+            conclusion = self._agreement(played, i, ordered=claim == "Nisynch")
+        text = ", ".join([played.text.actor.name, claim, *map(str, event.terms)])
+        return Goal(
+            name,
+            claim.lower(),
+            tuple(premises),
+            secret,
+            tuple(conclusion),
+            text=f"claim({text})",
+            protocol=played.protocol.name,
+            role=played.text.actor.name,
+        )
+
+    def _ran(self, agent: Term, company: list[Term] | None, serial: int) -> Term:
+        """The agent has begun some run, among exactly the agents of `company` if that is given."""
+        ways = []
+        for each in self._played:
+            if each.role.steps and not each.protocol.is_helper:
+                other = _some_run(each, serial)
+                way = [other.at(0), _equal(other.term(each.text.actor), agent)]
+                theirs = [other.term(a) for a in each.protocol.agents]
+                for some, among in ((theirs, company), (company, theirs)) if company else ():
+                    way += [make(EITHER, tuple([_equal(a, b) for b in among])) for a in some]
+                ways.append(make(ALL, tuple(way)))
+        return make(EITHER, tuple(ways))
+
+    def _running(self, played: Played, parameters: list[Term]) -> Term:
+        """The partner has signalled Running, in his role, for this agent and with this data."""
+        partner, *data = parameters
+        ways = []
+        for each in self._played:
+            for event, step in zip(each.text.events, each.reached, strict=True):
+                if (event.claim, each.text.actor) == (
+                    "Running",
+                    partner,
+                ) and each.protocol is played.protocol:
+                    other = _some_run(each)
+                    theirs = [other.term(term) for term in (partner, *_flat(event.terms))]
+                    ours = [partner, played.text.actor, *data]
+                    if len(theirs) == len(ours):
+                        ways.append(make(ALL, (other.at(step), *map(_equal, theirs, ours))))
+        return make(EITHER, tuple(ways))
+
+    def _agreement(self, played: Played, i: int, ordered: bool) -> list[Term]:
+        """One run for each role, agreeing on every message that comes before the claim."""
+        runs = {played.role.name: _Other(played, played.role.run, {})}
+        last: dict[str, int] = {}
+        agreed = []
+        for ends in self._preceding(played, i):
+            for each, _ in ends:
+                if each.role.name not in runs:
+                    runs[each.role.name], last[each.role.name] = _some_run(each), 0
+            if len(ends) < 2 or ends[0][0].text.events[ends[0][1]].label.startswith("!"):
+                continue
+            contents, moments = [], []
+            for each, j in ends:
+                name = each.role.name
+                contents.append(runs[name].term(pairs(each.text.events[j].terms)))
+                moments.append(node(name, each.reached[j], runs[name].run))
+                if each is not played or j > i:
+                    last[name] = max(last.get(name, 0), each.reached[j])
+            agreed += [_equal(*contents), *[make(BEFORE, tuple(moments[::-1]))] * ordered]
+        return [*[runs[name].at(step) for name, step in last.items()], *agreed]
+
+    def _preceding(self, played: Played, i: int) -> list[list[tuple[Played, int]]]:
+        """The receive, and its send if there is one, of each message that precedes an event."""
+        found: dict[str, list[tuple[Played, int]]] = {}
+        stack = [(played, i)]
+        while stack:
+            each, end = stack.pop()
+            for j, event in enumerate(each.text.events[:end]):
+                if event.kind == RECV and event.label not in found:
+                    send = self._labels.get((each.protocol.name, SEND, event.label))
+                    found[event.label] = [(each, j), *([send] if send else [])]
+                    stack += found[event.label][1:]
+        return list(found.values())
+
+
+def _automatic(played: Played) -> list[Event]:
+    text = played.text
+    if played.protocol.is_helper or not text.events:
+        return []
+    at = text.events[-1].at
+    values = [*reversed(text.fresh), *reversed(text.received)]
+    return [
+        *[Event(CLAIM, "", (value,), at, "Secret") for value in values],
+        *[
+            Event(CLAIM, "", (), at, claim)
+            for claim in ("Alive", "Weakagree", "Niagree", "Nisynch")
+        ],
+    ]
+
+
+def _equal(left: Term, right: Term) -> Term:
+    return make(EQUAL, (left, right))
+
+
+def _flat(terms: tuple[Term, ...]) -> list[Term]:
+    found, stack = [], list(reversed(terms))
+    while stack:
+        term = stack.pop()
+        if term.op == PAIR:
+            stack += term.args[::-1]
+        else:
+            found.append(term)
+    return found

@@ -1,0 +1,104 @@
+"""A cursor over tokens, for both parsers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from .. import limits
+from ..errors import InputError
+from ..model.terms import Term
+from .source import Source
+
+END = ""
+
+
+class Tokens:
+    """The tokens of a source. `pattern` skips what is blank and captures one token, or END."""
+
+    def __init__(self, source: Source, pattern: re.Pattern[str]) -> None:
+        self.source = source
+        self.words: list[str] = []
+        self.offsets: list[int] = []
+        for match in pattern.finditer(source.text):
+            self.words.append(match[1])
+            self.offsets.append(match.start(1))
+            if not len(self.words) & 4095:
+                limits.tick()
+        self.words += (END, END)
+        self.offsets += (len(source.text),) * 2
+        self.at = 0
+
+    def peek(self, ahead: int = 0) -> str:
+        return self.words[self.at + ahead]
+
+    def take(self) -> str:
+        word = self.words[self.at]
+        if word != END:
+            self.at += 1
+        return word
+
+    def accept(self, word: str) -> bool:
+        if self.words[self.at] != word:
+            return False
+        self.at += 1
+        return True
+
+    def expect(self, word: str, hint: str = "") -> None:
+        if not self.accept(word):
+            raise self.unexpected(f"'{word}'", hint)
+
+    def unexpected(self, wanted: str, hint: str = "") -> InputError:
+        found = self.peek()
+        if found == END:
+            return self.error_after(f"expected {wanted}, found the end of the input", hint)
+        shown = f"'{found[:40]}'" if found.isprintable() else f"the character U+{ord(found[0]):04X}"
+        if found in "\u201c\u201d\u2018\u2019":
+            hint = 'use plain quotes: "'
+        return self.error(f"expected {wanted}, found {shown}", hint)
+
+    def error(self, message: str, hint: str = "", at: int | None = None) -> InputError:
+        at = self.at if at is None else at
+        return self.source_at(at).error(self.offsets[at], message, hint)
+
+    def source_at(self, at: int) -> Source:
+        return self.source
+
+    def error_after(self, message: str, hint: str = "") -> InputError:
+        """An error just past the previous token, where something is missing."""
+        last = self.at - 1
+        offset = self.offsets[last] + len(self.words[last]) if last >= 0 else 0
+        return self.source_at(max(last, 0)).error(offset, message, hint)
+
+    def starts_line(self) -> bool:
+        text = self.source_at(self.at).text
+        return "\n" in text[self.offsets[max(self.at - 1, 0)] : self.offsets[self.at]]
+
+    def check_nesting(self, depth: int) -> None:
+        if depth > limits.NESTING:
+            raise self.error(f"terms are nested beyond the nesting limit of {limits.NESTING}")
+
+    def check_size(self, term: Term, at: int) -> Term:
+        limit = limits.PATTERN_SIZE if term.mask else limits.TERM_SIZE
+        if term.size > limit:
+            kind = "a term with variables" if term.mask else "a term"
+            message = f"this expands beyond the term size limit: {limit:,} symbols for {kind}"
+            raise self.error(message, at=at)
+        if term.mask and term.depth > limits.NESTING:
+            message = f"a term with variables is beyond the nesting limit of {limits.NESTING}"
+            raise self.error(message, "each item of a tuple or list counts as a level", at)
+        return term
+
+
+def nearest(word: str, names: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The name that `word` is most likely a slip for."""
+    from difflib import get_close_matches
+
+    folded = {name.casefold(): name for name, _ in zip(names, range(5000), strict=False)}
+    matches = get_close_matches(word[:100].casefold(), folded, 1, cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def did_you_mean(word: str, names: Iterable[str], otherwise: str = "") -> str:
+    name = nearest(word, names)
+    return f"did you mean '{name}'?" if name else otherwise

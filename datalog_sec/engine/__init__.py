@@ -1,0 +1,1 @@
+"""A Datalog engine over message terms, and the message theory that it runs."""

@@ -1,0 +1,166 @@
+"""Semi-naive saturation, with the origin of every fact.
+
+A fact is *recent* from when it is derived until it has been joined, once, with all the *stable*
+facts; then it is stable too. No combination of facts is tried twice, and since recent facts wait
+in a queue, each fact's first derivation is a shallow one.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .. import limits
+from ..errors import LimitError
+from ..model.conditions import EQUAL, UNEQUAL
+from ..model.protocol import Clause
+from ..model.terms import Term
+from ..model.unify import substitute
+from .joins import BuiltIns, Function, Join, Literal
+from .patterns import Row
+from .strata import stratify
+from .tables import Relation
+
+COMPARISONS: BuiltIns = {
+    EQUAL: (Function((0,), 1, lambda x: x), Function((1,), 0, lambda x: x)),
+    UNEQUAL: (Function((0, 1), None, lambda x, y: None if x is y else x),),
+}
+
+
+class Because(NamedTuple):
+    """The clause that first derived a fact, and the facts that it used."""
+
+    label: str
+    premises: list[Term]
+
+
+class Engine:
+    """A set of facts that is kept closed under the clauses given so far.
+
+    Negation reads the facts of the moment, so give all facts before a clause negates them.
+    """
+
+    def __init__(self, built_ins: BuiltIns | None = None, limit: int | None = None) -> None:
+        self.built_ins = {**COMPARISONS, **(built_ins or {})}
+        self.limit = limits.FACTS if limit is None else limit
+        self._relations: dict[str, Relation] = {}
+        self._recent: deque[tuple[Relation, Row]] = deque()
+        self._count = 0
+
+    def fork(self, limit: int | None = None) -> Engine:
+        """An engine that starts from these facts, for clauses that define new predicates only."""
+        other = Engine(self.built_ins, limit)
+        other._relations = {
+            name: Relation(r.facts) for name, r in self._relations.items() if r.facts
+        }
+        return other
+
+    def rows(self, predicate: str) -> Iterable[Row]:
+        """The arguments of each fact of a predicate, in the order derived."""
+        return self._relation(predicate).facts.keys()
+
+    def holds(self, predicate: str, *args: Term) -> bool:
+        return args in self._relation(predicate).facts
+
+    def because(self, predicate: str, args: Row) -> Because | None:
+        """How a fact was derived, or None if it was given."""
+        origin = self._relations[predicate].facts[args]
+        if origin is None:
+            return None
+        join, row = origin
+        binding = {variable: row[place] for variable, place in join.places.items()}
+        body = [x for x in join.clause.body if x.op not in self.built_ins]
+        return Because(join.clause.label, [substitute(x, binding) for x in body])
+
+    def add_facts(self, facts: Iterable[Term]) -> None:
+        for fact in facts:
+            self._give(self._relation(fact.op), fact.args)
+        self._saturate()
+
+    def add_rows(self, predicate: str, rows: Iterable[Row]) -> None:
+        relation = self._relation(predicate)
+        for row in rows:
+            self._give(relation, row)
+        self._saturate()
+
+    def add_clauses(self, clauses: Sequence[Clause]) -> None:
+        """Saturate under the clauses, one stratum after another."""
+        for stratum in stratify(clauses):
+            starts = [self._install(clause) for clause in stratum]
+            for join in starts:
+                table = join.first.table if join.first else None
+                if (table is None or table.rows) and (stages := join.plan()) is not None:
+                    rows: list[Row] = table.rows if table else [()]
+                    for stage in stages:
+                        rows = stage(rows)
+                    self._derive(join, rows)
+            self._saturate()
+
+    def _relation(self, predicate: str) -> Relation:
+        if predicate not in self._relations:
+            self._relations[predicate] = Relation()
+        return self._relations[predicate]
+
+    def _give(self, relation: Relation, row: Row) -> None:
+        if row not in relation.facts:
+            relation.facts[row] = None
+            self._recent.append((relation, row))
+
+    def _install(self, clause: Clause) -> Join:
+        """Make new facts trigger the clause; return a join that catches up on the stable ones."""
+        limits.tick()
+        body = [Literal(term, self._relation, self.built_ins) for term in clause.body]
+        target = self._relation(clause.head.op)
+        start, fewest = None, 0
+        for literal in body:
+            if literal.table and not literal.negated:
+                join = Join(clause, body, literal, target)
+                literal.table.joins.append(join)
+                if start is None or len(literal.table.rows) < fewest:
+                    start, fewest = join, len(literal.table.rows)
+        return start or Join(clause, body, None, target)
+
+    def _derive(self, join: Join, rows: list[Row]) -> None:
+        target, build = join.target, join.build
+        facts = target.facts
+        if len(rows) > 1000:
+            for start in range(0, len(rows), 1000):
+                limits.tick()
+                self._derive(join, rows[start : start + 1000])
+            return
+        for row in rows:
+            fact = build(row)
+            if fact not in facts:
+                facts[fact] = (join, row)
+                self._recent.append((target, fact))
+
+    def _saturate(self) -> None:
+        recent = self._recent
+        while recent:
+            relation, fact = recent.popleft()
+            self._count += 1
+            if not self._count & 255:
+                limits.tick()
+                if self._count + len(recent) > self.limit:
+                    raise LimitError(f"the limit of {self.limit:,} derived facts was reached")
+            readers = relation.readers
+            for table in (fact and readers.get(fact[0].op)) or readers[""]:
+                row = table.match(fact) if table.match else fact
+                if row is None:
+                    continue
+                table.rows.append(row)
+                if table.indexes:
+                    for key, index in table.indexes.values():
+                        index.setdefault(key(row), []).append(row)
+                for join in table.joins:
+                    stages = join.stages
+                    if stages is None and (stages := join.plan()) is None:
+                        continue
+                    rows = [row]
+                    for stage in stages:
+                        rows = stage(rows)
+                        if not rows:
+                            break
+                    else:
+                        self._derive(join, rows)

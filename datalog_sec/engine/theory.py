@@ -1,0 +1,137 @@
+"""The message theory: the clauses of ``rules/``, made ready for the engine."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import cache
+
+from .. import resources
+from ..language.dl import parse_clauses
+from ..language.source import read_source
+from ..model.conditions import ANALZ, BAD, HONEST, NOT, SYNTH
+from ..model.protocol import Clause, Protocol
+from ..model.terms import AGENT, MSG, NO_KEY, Term, make, subterms, variables
+from .demand import on_demand
+from .joins import BuiltIns, Function
+from .saturate import Engine
+
+SPIES, GUARD, INV_KEY, COMPOSED, INITIAL = "spies", "guard", "invKey", "composed", "initial"
+CLOSED = (SYNTH, GUARD)
+"""Predicates that can be tested of a term, but not listed."""
+
+
+class Theory:
+    """The clauses in a folder of ``.dl`` files, by predicate."""
+
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        self.clauses: dict[str, list[Clause]] = {}
+        for name in sorted(os.listdir(folder)):
+            if name.endswith(".dl"):
+                for clause in parse_clauses(read_source(os.path.join(folder, name))):
+                    self.clauses.setdefault(clause.head.op, []).append(clause)
+        self.lazy = {name: group for name, group in self.clauses.items() if is_infinite(group)}
+        """The predicates that are derived on demand."""
+        self._programs: dict[tuple[str, ...] | Clause, list[Clause]] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return (standard, ()) if self.folder == resources.RULES else (Theory, (self.folder,))
+
+    def needed(self, predicates: Iterable[str]) -> list[str]:
+        """The predicates, and all that they rest on, that the theory defines."""
+        found = [name for name in dict.fromkeys(predicates) if name in self.clauses]
+        for name in found:
+            for called in calls(self.clauses[name]):
+                if called in self.clauses and called not in found:
+                    found.append(called)
+        return found
+
+    def program(self, *predicates: str) -> list[Clause]:
+        """Clauses that derive the finite ones among these predicates in full."""
+        if predicates not in self._programs:
+            eager = [c for name in predicates if name not in self.lazy for c in self.clauses[name]]
+            self._programs[predicates] = on_demand(eager, self.lazy, CLOSED, predicates[0])
+        return self._programs[predicates]
+
+    def asking(self, question: Clause) -> list[Clause]:
+        """Clauses that answer one clause which calls infinite predicates."""
+        if question not in self._programs:
+            self._programs[question] = on_demand([question], self.lazy, CLOSED, question.head.op)
+        return self._programs[question]
+
+    def takes_apart(self, op: str) -> bool:
+        """Whether `analz` has a clause that gets at the inside of this kind of message."""
+        return any(
+            literal.op == ANALZ and literal.args[0].op == op
+            for clause in self.clauses.get(ANALZ, ())
+            for literal in clause.body
+        )
+
+    def builds(self, op: str) -> bool:
+        """Whether `synth` has a clause that makes this kind of message from its arguments."""
+        return any(clause.head.args[0].op == op for clause in self.clauses.get(SYNTH, ()))
+
+    def spy(self, protocol: Protocol, facts: Iterable[Term]) -> Engine:
+        """An engine holding what the spy sees and can analyse, given the facts of a trace."""
+        engine = Engine(built_ins(protocol))
+        engine.add_facts(facts)
+        engine.add_clauses(initial_clauses(protocol))
+        engine.add_clauses(self.program(ANALZ, SPIES))
+        return engine
+
+
+@cache
+def standard() -> Theory:
+    return Theory(resources.RULES)
+
+
+def calls(clauses: Iterable[Clause]) -> list[str]:
+    return [(x.args[0] if x.op == NOT else x).op for clause in clauses for x in clause.body]
+
+
+def is_infinite(clauses: Sequence[Clause]) -> bool:
+    """Whether a predicate's clauses leave a head variable free, or rebuild their own results."""
+    for clause in clauses:
+        positive = [literal for literal in clause.body if literal.op != NOT]
+        if not set(variables(*positive)).issuperset(variables(clause.head)):
+            return True
+        if any(literal.op == clause.head.op for literal in positive):
+            present = set(subterms(positive))
+            if any(arg.mask and arg not in present for arg in clause.head.args):
+                return True
+    return False
+
+
+def built_ins(protocol: Protocol) -> BuiltIns:
+    inverse = protocol.inverse
+
+    def locked_by(opener: Term) -> Term | None:
+        return None if (key := inverse(opener)) is NO_KEY else key
+
+    return {
+        INV_KEY: (Function((0,), 1, inverse), Function((1,), 0, locked_by)),
+        COMPOSED: (Function((0,), None, lambda k: k if is_composed(k) else None),),
+    }
+
+
+def is_composed(key: Term) -> bool:
+    return bool(key.args) and key.sort == MSG
+
+
+def initial_clauses(protocol: Protocol) -> list[Clause]:
+    """What the protocol itself gives the spy to start with."""
+    public = [term for term in protocol.constants.values() if term in protocol.public]
+    return [
+        Clause("Known", make(INITIAL, (term,)), tuple(make(AGENT, (v,)) for v in variables(term)))
+        for term in [*public, *protocol.known]
+    ]
+
+
+def agent_facts(agents: Iterable[Term], bad: Iterable[Term]) -> list[Term]:
+    bad_agents = set(bad)
+    return [
+        make(predicate, (agent,))
+        for agent in agents
+        for predicate in (AGENT, BAD if agent in bad_agents else HONEST)
+    ]

@@ -1,0 +1,100 @@
+"""An attack as one derivation: the protocol's steps and the spy's, down to the broken goal."""
+
+from __future__ import annotations
+
+from ..engine.theory import Theory
+from ..model.conditions import ANALZ, AT, HEARS, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
+from ..model.evidence import Move, Witness
+from ..model.protocol import Goal, Protocol
+from ..model.terms import NO_KEY, Term, const, listed, make
+from ..model.unify import substitute
+from . import guards
+from .derivation import Inference, derive, trace_facts
+
+BROKEN, FAKE = "broken", "Fake"
+
+
+def causes(
+    protocol: Protocol, theory: Theory, goal: Goal, violation: int, witness: Witness
+) -> list[Inference]:
+    """Premises come first, and the last inference is the leak or the broken goal."""
+    moves = witness.trace.moves
+    conditions = [substitute(c, witness.binding) for c in goal.violations()[violation]]
+    everyone = [*witness.binding.values(), *[move.event for move in moves if move.event]]
+    engine = theory.spy(protocol, trace_facts(protocol, witness.trace._replace(moves=()), everyone))
+    found: dict[Term, Inference] = {}
+    heard: dict[Term, Term] = {}
+    waiting: dict[int, list[Term]] = {}
+
+    def learn(fact: Term) -> list[Term]:
+        steps = derive(theory, engine, fact) or []
+        if len(steps) > 1 and fact.op == SYNTH and steps[-1].premises == (make(ANALZ, fact.args),):
+            steps.pop()
+        for step in steps:
+            found.setdefault(step.fact, step)
+        return [step.fact for step in steps[-1:]]
+
+    for move in moves:
+        if move.role is None:
+            assert move.event
+            label, premises = FAKE, learn(make(SYNTH, move.event.args[-1:]))
+        else:
+            step = protocol.roles[move.role].steps[move.step]
+            used = [heard.get(p, p) for p in (substitute(p, move.binding) for p in step.premises)]
+            label, premises = (
+                step.label,
+                [*waiting.pop(move.run, []), *[p for p in used if p in found]],
+            )
+            waiting[move.run] = premises if step.internal or not move.event else [move.event]
+            if step.internal:
+                continue
+        if move.event:
+            found.setdefault(
+                move.event, Inference(move.event, label, tuple(dict.fromkeys(premises)))
+            )
+            if move.event.op == SAYS:
+                heard.setdefault(make(HEARS, move.event.args[1:]), move.event)
+            engine.add_facts([move.event])
+    if conditions[-1].op == SYNTH and (last := learn(conditions[-1])):
+        return _needed_for(last[0], found)
+    reasons: list[Term] = []
+    for condition in conditions:
+        if condition.op in (SYNTH, ANALZ):
+            reasons += learn(condition)
+        elif condition.op == AT:
+            reasons += waiting.get(int(condition.args[0].args[2].name), [])
+        elif condition.op in (SAYS, NOTES, HEARS):
+            reasons.append(heard.get(condition, condition))
+        elif condition.op in (PARTS, UNGUARDED):
+            holders = [e for e in found if e.op in (SAYS, NOTES)]
+            holders = [
+                e
+                for e in holders
+                if condition.args[0] in [p.part for p in protocol.positions(e.args[-1])]
+            ]
+            reasons += holders[:1] if condition.op == PARTS else holders
+    broken = make(BROKEN, (const(goal.name, "goal"),))
+    premises = [reason for reason in dict.fromkeys(reasons) if reason in found]
+    found[broken] = Inference(broken, goal.kind, tuple(premises))
+    return _needed_for(broken, found)
+
+
+def _needed_for(last: Term, found: dict[Term, Inference]) -> list[Inference]:
+    needed = {last}
+    for fact in reversed(found):
+        if fact in needed:
+            needed.update(found[fact].premises)
+    return [inference for fact, inference in found.items() if fact in needed]
+
+
+def first_unguarded(
+    protocol: Protocol, theory: Theory, goal: Goal, witness: Witness
+) -> Move | None:
+    """The first move that shows the spy the goal's secret outside the goal's named keys."""
+    if goal.secret is None or goal.keys is None:
+        return None
+    secret = substitute(goal.secret, witness.binding)
+    keys = listed([NO_KEY, *guards.keys_in(protocol, witness, goal.keys)])
+    seen = list(guards.seen(protocol, witness))
+    answers = guards.guarded(theory, protocol, [(secret, keys, message) for _, message in seen])
+    return next((move for (move, _), ok in zip(seen, answers, strict=True) if not ok), None)

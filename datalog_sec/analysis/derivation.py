@@ -1,0 +1,77 @@
+"""What the spy knows after a concrete trace, and how he came to know each thing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from .. import limits
+from ..engine.demand import source_name
+from ..engine.saturate import Engine
+from ..engine.theory import INITIAL, Theory, agent_facts
+from ..model.conditions import NOT
+from ..model.evidence import Trace
+from ..model.protocol import Clause, Protocol
+from ..model.terms import AGENT, Term, make, subterms, var
+
+_ASKED = "<asked>"
+
+
+class Inference(NamedTuple):
+    """A fact, and the clause and facts that gave it. A given fact has no rule."""
+
+    fact: Term
+    rule: str | None
+    premises: tuple[Term, ...]
+
+
+def trace_facts(protocol: Protocol, trace: Trace, mentioned: Iterable[Term] = ()) -> list[Term]:
+    """The trace as the facts that ``rules/spies.dl`` expects. Agents in `mentioned` count too."""
+    events = [move.event for move in trace.moves if move.event]
+    agents = [term for term in subterms([*events, *mentioned]) if term.sort == AGENT]
+    everyone = dict.fromkeys([*protocol.agents(), *trace.bad, *agents])
+    own = [make(INITIAL, (value,)) for value in trace.own]
+    return [*events, *own, *agent_facts(everyone, [*protocol.bad, *trace.bad])]
+
+
+def derive(theory: Theory, engine: Engine, fact: Term) -> list[Inference] | None:
+    """The derivation of a ground fact from the engine's, premises first; None if it has none."""
+    if fact.op not in theory.lazy:
+        return inferences(engine, [fact]) if engine.holds(fact.op, *fact.args) else None
+    engine = engine.fork()
+    holes = tuple([var(f"X{i}") for i in range(len(fact.args))])
+    answer = make(f"<{fact.op} holds>", holes)
+    engine.add_rows(_ASKED, [fact.args])
+    engine.add_clauses(
+        theory.asking(Clause("", answer, (make(_ASKED, holes), make(fact.op, holes))))
+    )
+    reason = engine.because(answer.op, fact.args) if engine.holds(answer.op, *fact.args) else None
+    return inferences(engine, reason.premises[1:]) if reason else None
+
+
+def inferences(engine: Engine, facts: Sequence[Term]) -> list[Inference]:
+    """Follow the engine's provenance back from facts that it holds; premises come first."""
+    found: dict[Term, Inference] = {}
+    entered: set[Term] = set()
+    stack: list[Term | Inference] = [*reversed(facts)]
+    while stack:
+        limits.tick()
+        item = stack.pop()
+        if isinstance(item, Inference):
+            found.setdefault(item.fact, item)
+        elif item not in entered and (shown := _as_written(item)):
+            entered.add(item)
+            reason = None if item.op == NOT else engine.because(item.op, item.args)
+            premises = reason.premises if reason else []
+            written = tuple(filter(None, map(_as_written, premises)))
+            stack.append(Inference(shown, reason.label if reason else None, written))
+            stack += reversed(premises)
+    return list(found.values())
+
+
+def _as_written(fact: Term) -> Term | None:
+    if fact.op == NOT:
+        inner = _as_written(fact.args[0])
+        return inner and make(NOT, (inner,))
+    name = source_name(fact.op)
+    return None if name is None else fact if name == fact.op else make(name, fact.args)

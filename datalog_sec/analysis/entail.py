@@ -1,0 +1,113 @@
+"""What follows for certain from a partial trace, however it is completed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..model.conditions import (
+    ALL,
+    ANALZ,
+    AT,
+    BAD,
+    BEFORE,
+    EITHER,
+    EQUAL,
+    EVENTS,
+    HEARS,
+    HONEST,
+    PARTS,
+    SAYS,
+    SYNTH,
+    UNEQUAL,
+)
+from ..model.terms import AGENT, MSG, NUMBER, UNKNOWN, VAR, Term, components, make, var, variables
+from ..model.unify import Binding, substitute, unify
+from .state import State, ancestors
+
+_TESTS = (HONEST, BAD, UNEQUAL, BEFORE, SYNTH)
+_STEPS = 2000
+_DEPTH = 150
+
+
+class Entailment:
+    def __init__(self, state: State, unfold: bool = True) -> None:
+        self._state, self._unfold = state, unfold
+        self._steps = 0
+        self._events: list[Term] | None = None
+
+    def holds(self, conditions: Sequence[Term]) -> bool:
+        return next(self.ways(conditions, {}), None) is not None
+
+    def ways(
+        self, conditions: Sequence[Term], binding: Binding, depth: int = 0
+    ) -> Iterator[Binding]:
+        """Values for the variables that make the conditions certain. It may miss some."""
+        self._steps += 1
+        if not conditions:
+            yield binding
+        for i, pattern in enumerate(conditions if self._steps < _STEPS and depth < _DEPTH else ()):
+            condition = substitute(pattern, binding)
+            if condition.op in _TESTS and any(v.op == VAR for v in variables(condition)):
+                continue
+            rest = (*conditions[:i], *conditions[i + 1 :])
+            for left, right, body in self._options(condition):
+                extended = binding.copy()
+                if unify(left, right, extended, VAR):
+                    yield from self.ways((*body, *rest), extended, depth + 1)
+            break
+
+    def _options(self, goal: Term) -> Iterable[tuple[Term, Term, Sequence[Term]]]:
+        op, args = goal.op, goal.args
+        if op == EQUAL:
+            return [(args[0], args[1], ())]
+        if op in (ALL, EITHER):
+            return [
+                (goal, goal, body) for body in ([args] if op == ALL else zip(args, strict=True))
+            ]
+        if op in _TESTS:
+            return [(goal, goal, ())] * self._test(goal)
+        options: list[tuple[Term, Term, Sequence[Term]]] = [
+            (goal, f, ()) for f in self._facts(goal)
+        ]
+        for clause in self._state.protocol.clauses.get(op, ()) if self._unfold else ():
+            own = variables(clause.head, *clause.body)
+            renaming = {v: var(f"{self._steps} {v.name}", v.sort) for v in own}
+            body = [substitute(condition, renaming) for condition in clause.body]
+            options.append((goal, substitute(clause.head, renaming), body))
+        return options
+
+    def _test(self, condition: Term) -> bool:
+        state, op, args = self._state, condition.op, condition.args
+        if op == BEFORE:
+            return args[0] in ancestors(state.earlier(), args[1])
+        if op == SYNTH:
+            return all(leaf in state.known for leaf in state.leaves(args[0]))
+        if op == UNEQUAL:
+            given = condition in state.facts or make(UNEQUAL, args[::-1]) in state.facts
+            apart = {state.status.get(args[0]), state.status.get(args[1])} == {HONEST, BAD}
+            return given or apart or not unify(args[0], args[1], {}, UNKNOWN)
+        return state.status.get(args[0]) == op if args[0].mask else state.rate(args[0], op)
+
+    def _facts(self, goal: Term) -> list[Term]:
+        state, op = self._state, goal.op
+        if op == AT:
+            name, step = goal.args[0].args[0].name, int(goal.args[0].args[1].name)
+            return [
+                role.at(step, run, values)
+                for run, (role, values, taken) in state.runs.items()
+                if role.name == name and taken > step
+            ]
+        if op not in (*EVENTS, ANALZ, PARTS):
+            return [fact for fact in state.facts if fact.op == op]
+        if self._events is None:
+            self._events = list(dict.fromkeys(state.events()))
+        if op in EVENTS:
+            heard = [make(HEARS, e.args[1:]) for e in self._events if op == HEARS and e.op == SAYS]
+            return [event for event in self._events if event.op == op] + heard
+        sent = [event.args[-1] for event in self._events if event.op in (SAYS, HEARS)]
+        found = [*sent, *[part for message in sent for part in components(message)]]
+        found += [term for term in state.known if term.sort not in (MSG, AGENT, NUMBER)]
+        found += [fact.args[0] for fact in state.facts if fact.op in (op, ANALZ)]
+        if op == PARTS:
+            found = [place.part for term in found for place in state.protocol.positions(term)]
+        return [make(op, (term,)) for term in dict.fromkeys(found)]

@@ -1,0 +1,159 @@
+"""Infer the keys that guard a secret.
+
+Real traces show which keys are needed: the `guard` clauses pick a least set that guards all the
+messages in them. The search then either proves that set right for every trace, or finds one more
+trace to learn from. So no key of the result can be left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ..checker.logic import solutions
+from ..checker.replay import History
+from ..engine.saturate import Engine
+from ..engine.theory import GUARD, Theory, built_ins
+from ..model.conditions import GUARD_KEY, HONEST, SAYS
+from ..model.evidence import Guard, Move, Refutation, Witness
+from ..model.protocol import Clause, Goal, Protocol
+from ..model.terms import AGENT, CONST, NO_KEY, NUMBER, Term, listed, make, subterms, var
+from ..model.unify import Binding, replace, substitute
+from .prover import Open, Prover, Refuted
+
+_ROUNDS = 12
+_ASK = make("<ask>", (var("N"), var("Ks"), var("X")))
+_ANSWER = Clause("", make("<guarded>", _ASK.args), (_ASK, make(GUARD, _ASK.args)))
+
+
+class Sample(NamedTuple):
+    """What one real trace shows."""
+
+    secret: Term
+    messages: list[Term]
+    """Those that the spy saw and that hold the secret."""
+    binding: Binding
+    openers: dict[Term, Term]
+    """The key to each ciphertext around the secret, and that key as a guard key of the goal."""
+
+    def keys(self, keys: Sequence[Term]) -> Term:
+        plain = [substitute(key.args[0], self.binding) for key in keys if len(key.args) == 1]
+        return listed([NO_KEY, *plain, *[k for k, key in self.openers.items() if key in keys]])
+
+
+def guarded(
+    theory: Theory, protocol: Protocol, questions: Sequence[tuple[Term, Term, Term]]
+) -> list[bool]:
+    """Ask the `guard` clauses about each (secret, list of keys, message)."""
+    engine = Engine(built_ins(protocol))
+    engine.add_rows(_ASK.op, questions)
+    engine.add_clauses(theory.asking(_ANSWER))
+    return [engine.holds(_ANSWER.head.op, *question) for question in questions]
+
+
+def seen(protocol: Protocol, witness: Witness) -> Iterator[tuple[Move, Term]]:
+    """The moves whose message the spy sees."""
+    bad = (*protocol.bad, *witness.trace.bad)
+    for move in witness.trace.moves:
+        if move.event and (move.event.op == SAYS or move.event.args[0] in bad):
+            yield move, move.event.args[-1]
+
+
+def keys_in(protocol: Protocol, witness: Witness, keys: Sequence[Term]) -> list[Term]:
+    """The concrete keys that guard keys stand for in one trace."""
+    history = History(protocol, witness)
+    for number, move in enumerate(witness.trace.moves):
+        history.take(move, number)
+    given = [substitute(key, witness.binding).args for key in keys]
+    return [found for key, *when in given for (found,) in solutions(history, when, [key])]
+
+
+def infer(
+    prover: Prover, goal: Goal, subject: Term, secrecy: Refutation, budget: int
+) -> tuple[Guard, Refuted] | Open:
+    """Guard keys for `subject`, which is known to be secret, and the proof that it is guarded."""
+    start = prover.solve(goal.premises, budget)
+    samples = [_sample(prover.protocol, subject, start)] if isinstance(start, Witness) else []
+    for _ in range(_ROUNDS):
+        keys = list(dict.fromkeys(key for sample in samples for key in sample.openers.values()))
+        safety = [prover.solve(breach, budget) for breach in goal.breaches(subject, keys)[1:]]
+        safe = {
+            k: a.refutation for k, a in zip(keys, safety, strict=True) if isinstance(a, Refuted)
+        }
+        chosen = _least(prover, samples, list(safe))
+        if chosen is None:
+            return Open("no set of keys that are safe in every trace guards it", 10**9)
+        answer = prover.solve(goal.breaches(subject, chosen)[0], budget)
+        if isinstance(answer, Open):
+            return answer
+        if isinstance(answer, Refuted):
+            breaches = (answer.refutation, *[safe[key] for key in chosen])
+            return Guard(subject, tuple(chosen), secrecy, breaches), answer
+        samples.append(_sample(prover.protocol, subject, answer))
+    return Open(f"no set of keys was found in {_ROUNDS} rounds", 10**9)
+
+
+def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term] | None:
+    """Some of the keys that guard every sample and of which none is spare."""
+    keys = sorted(keys, key=lambda key: (not key.args[0].args, len(key.args), str(key)))
+    while True:
+        sets = [keys, *[[k for k in keys if k is not spare] for spare in reversed(keys)]]
+        asked = [
+            [(s.secret, s.keys(some), m) for s in samples for m in s.messages] for some in sets
+        ]
+        questions = [question for group in asked for question in group]
+        verdicts = guarded(prover.theory, prover.protocol, questions) if questions else []
+        answers = dict(zip(questions, verdicts, strict=True))
+        enough = [all(answers[question] for question in group) for group in asked]
+        if not enough[0]:
+            return None
+        if not any(enough[1:]):
+            return keys
+        keys = sets[enough.index(True, 1)]
+
+
+def _sample(protocol: Protocol, subject: Term, witness: Witness) -> Sample:
+    binding = witness.binding
+    secret = substitute(subject, binding)
+    messages: dict[Term, None] = {}
+    openers: dict[Term, Term] = {}
+    for message in (*protocol.known, *[message for _, message in seen(protocol, witness)]):
+        for part, around in protocol.positions(message):
+            if part is secret:
+                messages[message] = None
+                for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
+                    if opener not in openers:
+                        openers[opener] = _generalise(protocol, opener, witness)
+    return Sample(secret, list(messages), binding, openers)
+
+
+def _generalise(protocol: Protocol, key: Term, witness: Witness) -> Term:
+    """A concrete key in the goal's variables; any other value in it is described by its origin."""
+    meaning = {value: v for v, value in reversed(witness.binding.items())}
+    taken = {v.name for v in witness.binding}
+    conditions = []
+
+    def other(variable: Term) -> Term:
+        name = variable.name
+        while name in taken:
+            name += "'"
+        taken.add(name)
+        return var(name, variable.sort)
+
+    for value in subterms([replace(key, meaning)]):
+        if value.op != CONST or value in meaning or protocol.constants.get(value.name) is value:
+            continue
+        for move in witness.trace.moves:
+            role = protocol.roles.get(move.role or "")
+            if role and any(move.binding[v] is value for v in role.steps[move.step].fresh):
+                values = [meaning.get(held) or other(v) for v, held in move.binding.items()]
+                meaning[value] = values[list(move.binding.values()).index(value)]
+                conditions.append(role.at(move.step, other(role.run), values))
+                break
+        else:
+            if value.sort == AGENT:
+                meaning[value] = other(var("C", AGENT))
+                conditions.append(make(HONEST, (meaning[value],)))
+            elif value.sort == NUMBER:
+                meaning[value] = other(var("N", value.sort))
+    return make(GUARD_KEY, (replace(key, meaning), *conditions))

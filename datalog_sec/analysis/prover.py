@@ -1,0 +1,128 @@
+"""Answer one question: does any trace of the protocol satisfy these conditions?"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+from ..checker import Checker, Rejected
+from ..checker.replay import replay
+from ..engine.theory import Theory
+from ..model.conditions import NOT, SYNTH
+from ..model.evidence import Invariant, Refutation, Trace, Witness, recorded
+from ..model.flow import Flow
+from ..model.protocol import Protocol
+from ..model.terms import Term
+from ..model.unify import substitute
+from .derivation import derive, trace_facts
+from .guide import Guide
+from .merged import MergedModel, saturate
+from .options import Options
+from .search import Search
+from .witness import candidates
+
+
+class Refuted(NamedTuple):
+    refutation: Refutation
+    guarding: dict[str, dict[int, None]] = {}  # noqa: RUF012 (never mutated)
+
+
+class Open(NamedTuple):
+    """Neither a trace nor a refutation was found."""
+
+    reason: str
+    budget: int
+
+
+Answer = Witness | Refuted | Open
+
+
+class Prover:
+    """Witnesses that it returns have been replayed; refutations are still to be checked."""
+
+    def __init__(self, protocol: Protocol, theory: Theory) -> None:
+        self.protocol, self.theory = protocol, theory
+        self.checker = Checker(protocol)
+        self._flow = Flow(protocol)
+        self._options = Options(protocol, theory, self._flow)
+        self._answers: dict[tuple[Term, ...], Answer] = {}
+        self.fired: set[tuple[str | None, int]] = set()
+        """The steps of roles that some witness has taken."""
+
+    @cached_property
+    def model(self) -> MergedModel | None:
+        """The merged model, if there is one and the checker finds it closed."""
+        model = saturate(self.protocol, self.theory, self._flow)
+        try:
+            return model if model and self.checker.closure(model.invariant) else None
+        except Rejected:
+            return None
+
+    @property
+    def invariant(self) -> Invariant | None:
+        return self.model.invariant if self.model else None
+
+    @cached_property
+    def _guide(self) -> Guide:
+        return Guide(self.protocol, self._options, self.model)
+
+    def solve(self, conditions: tuple[Term, ...], budget: int) -> Answer:
+        """Examine at most `budget` cases."""
+        answer = self._answers.get(conditions)
+        if answer is None or (isinstance(answer, Open) and answer.budget < budget):
+            answer = self._recorded(conditions) or self._excluded(conditions)
+            answer = self._answers[conditions] = answer or self._search(conditions, budget)
+            if isinstance(answer, Witness):
+                self.fired.update((move.role, move.step) for move in answer.trace.moves)
+        return answer
+
+    def _excluded(self, conditions: tuple[Term, ...]) -> Refuted | None:
+        leak = conditions[-1].args[0] if conditions and conditions[-1].op == SYNTH else None
+        premises = [c for c in conditions if c.op not in (SYNTH, NOT)]
+        return Refuted(None) if self.model and self.model.excludes(premises, leak) else None
+
+    def _recorded(self, conditions: tuple[Term, ...]) -> Witness | None:
+        """A witness among the recorded facts alone, cut down to those that the leak needs."""
+        moves = recorded(self.protocol).moves
+        if not moves:
+            return None
+        try:
+            witness = replay(self.protocol, Witness(Trace(moves), {}), conditions)
+        except Rejected:
+            return None
+        if not conditions or conditions[-1].op != SYNTH:
+            return witness
+        *premises, leak = (substitute(condition, witness.binding) for condition in conditions)
+        engine = self.theory.spy(self.protocol, trace_facts(self.protocol, witness.trace, [leak]))
+        steps = derive(self.theory, engine, leak)
+        if steps is None:
+            return None
+        used = {*[step.fact.args[-1:] for step in steps], *[p.args[-1:] for p in premises]}
+        fewer = tuple([move for move in moves if move.event and move.event.args[-1:] in used])
+        try:
+            return replay(self.protocol, Witness(Trace(fewer), witness.binding), conditions)
+        except Rejected:
+            return witness
+
+    def _search(self, conditions: tuple[Term, ...], budget: int) -> Answer:
+        search = Search(self.protocol, self._options, self._guide, conditions)
+        failed = ""
+        for state in search.traces(budget):
+            for witness in candidates(state, search.variables, conditions):
+                try:
+                    return replay(self.protocol, witness, conditions)
+                except Rejected as rejection:
+                    failed = failed or str(rejection)
+        if search.proof:
+            return Refuted(search.proof, search.guarding)
+        searched = f"{search.examined:,} cases with up to {search.most_runs} runs"
+        if search.examined >= budget:
+            return Open(
+                f"the limit on cases was reached: {searched} gave no attack or proof", budget
+            )
+        cause = (
+            f"a suspected trace did not replay ({failed})"
+            if failed
+            else "the depth limit was reached"
+        )
+        return Open(f"{cause}; {searched} were searched", 10**9)

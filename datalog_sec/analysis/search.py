@@ -1,0 +1,298 @@
+"""Work back from some conditions to a trace that has them, or to a proof that none does.
+
+The search splits each unexplained fact into all the ways it can have come about. A state with
+nothing left to explain is a trace. If every case is contradictory, the tree of splits is a proof
+for any number of runs. The merged model closes the cases that need a secret which it has proved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from heapq import heappop, heappush
+from itertools import count
+
+from .. import limits
+from ..model.conditions import (
+    AT,
+    BUILT_IN,
+    EQUAL,
+    NOT,
+    SYNTH,
+    UNEQUAL,
+    UNGUARDED,
+    universal,
+)
+from ..model.evidence import END, EXPOSED, INDUCTION, INVERSE, LEARNT, START, WITHIN, Cases, unknown
+from ..model.protocol import Protocol
+from ..model.terms import CRYPT, MSG, NO_KEY, UNKNOWN, VAR, Term, make, subterms, variables
+from ..model.unify import Binding, mask_of, substitute, unify
+from .entail import Entailment
+from .guide import Guide
+from .options import Option, Options, Route
+from .state import Instance, Run, State, ancestors, linearise
+
+_LOCK, FAKED = "<lock>", "<faked>"
+
+
+class Search:
+    """Iterate for the states that are traces; afterwards `proof` is the refutation, if complete."""
+
+    def __init__(
+        self, protocol: Protocol, options: Options, guide: Guide, conditions: tuple[Term, ...]
+    ) -> None:
+        self._protocol, self._options, self._guide = protocol, options, guide
+        self.variables = variables(*universal(conditions))
+        self._positive = [c for c in conditions if c.op != NOT]
+        self._negated = [c for c in conditions if c.op == NOT]
+        self._inductive = any(c.op not in BUILT_IN for c in self._positive)
+        self.proof: Cases | None = None
+        self.examined = 0
+        self.most_runs = 0
+        self.guarding: dict[str, dict[int, None]] = {}
+        """For each rule that may send the secret, which guard keys were found to cover it."""
+
+    def traces(self, budget: int, start: State | None = None) -> Iterator[State]:
+        root = start or self._root()
+        proof = root.proof if root else Cases()
+        complete = True
+        serial = count(0, -1)
+        # The same states wait in two queues: cheapest first, and nearest to done first.
+        cheapest: list[tuple[int, int, State]] = [(0, 0, root)] if root else []
+        nearest = cheapest.copy()
+        waiting = {id(root)} if root else set()
+        while waiting and self.examined < budget:
+            limits.tick()
+            state = heappop(
+                nearest if self.examined > 200 and self.examined % 3 == 0 else cheapest
+            )[2]
+            if id(state) not in waiting:
+                continue
+            waiting.remove(id(state))
+            self.examined += 1
+            self.most_runs = max(self.most_runs, len(state.runs))
+            split, options = self._induction(state) or self._guide.choose(state)
+            if (
+                split is None
+                or max(state.depth, split.depth) > limits.NESTING
+                or (split.mask and split.size > limits.PATTERN_SIZE)
+            ):
+                complete = False
+                if split is None:
+                    yield state
+                continue
+            state.proof.split = split
+            for option in reversed(options):
+                if child := self._take(state, split, option):
+                    state.proof.cases[option.label] = child.proof
+                    size = child.cost + sum([2 + run.taken for run in child.runs.values()])
+                    left = len(child.known) + len(child.todo) - len(child.done)
+                    waiting.add(id(child))
+                    heappush(cheapest, (size, order := next(serial), child))
+                    heappush(nearest, (size + 4 * left - child.depth, order, child))
+        if complete and not waiting:
+            self.proof = proof
+
+    def _given(self, condition: Term, values: tuple[Term, ...]) -> Term:
+        return substitute(condition, dict(zip(self.variables, values, strict=True)))
+
+    def _root(self) -> State | None:
+        state: State | None = State(self._protocol, tuple(unknown(0, v) for v in self.variables))
+        for pattern in self._positive:
+            if state is None:
+                break
+            condition = self._given(pattern, state.values)
+            binding: Binding = {}
+            option = Option("", binding, (condition,))
+            if condition.op == EQUAL:
+                option = Option("", binding)
+                if not unify(condition.args[0], condition.args[1], binding, UNKNOWN):
+                    return None
+            elif condition.op == AT:
+                role = self._protocol.roles[condition.args[0].args[0].name]
+                step = int(condition.args[0].args[1].name)
+                instance = self._options.instance(role, state.instances + 1)
+                if not unify(
+                    role.at(step, instance.run, instance.values), condition, binding, UNKNOWN
+                ):
+                    return None
+                option = Option("", binding, (), END, instance, step, instances=1)
+            state = self._extend(state, option, 0)
+        return state if state and not self._is_closed(state) else None
+
+    def _take(self, state: State, split: Term, option: Option) -> State | None:
+        subject = split.args[0] if split.op == SYNTH else split
+        depth = state.known.get(subject, state.todo.get(subject, state.depth)) + 1
+        if not self._guide.is_viable(state, option):
+            return None
+        child = self._extend(state, option, depth, subject)
+        if child and split.op == UNGUARDED and option.instance:
+            child.culprit = option.instance.role.steps[option.step].label
+        return child if child and not self._is_closed(child) else None
+
+    def _extend(
+        self, state: State, option: Option, depth: int, explained: Term | None = None
+    ) -> State | None:
+        binding, instance = option.binding, option.instance
+        if instance:
+            equations = [
+                c.args
+                for body in instance.premises[: option.step + 1]
+                for c in body
+                if c.op == EQUAL
+            ]
+            binding = binding.copy()
+            if not all(unify(left, right, binding, UNKNOWN) for left, right in equations):
+                return None
+        if binding and not _merge_runs(state, instance, binding := binding.copy()):
+            return None
+        newest = f"{state.instances + 1:04}"
+        child = state.child(binding, mask_of([v for v in binding if v.name < newest]))
+        if child is None:
+            return None
+        mask = mask_of(binding)
+        child.depth = depth
+        child.instances += option.instances
+        child.cost += option.cost
+        by = substitute(option.by, binding, mask)
+        if explained:
+            child.done.add(substitute(explained, binding, mask))
+        if instance and not self._add_run(child, instance, option.step, binding, mask):
+            return None
+        if instance and not option.route:
+            child.order.append((substitute(instance.nodes[option.step], binding, mask), by))
+        for condition in option.assumed:
+            if not child.assume(substitute(condition, binding, mask), by):
+                return None
+        if option.label in ("Fake", "known") and explained:
+            child.facts.append(make(FAKED, (substitute(explained, binding, mask),)))
+        if explained and explained.op == INDUCTION:
+            child.done.update(substitute(c, binding, mask) for c in option.assumed)
+        if option.route:
+            _follow(child, option.route, binding, mask)
+        return child
+
+    def _add_run(
+        self, state: State, instance: Instance, last: int, binding: Binding, mask: int
+    ) -> bool:
+        name = substitute(instance.run, binding, mask)
+        taken = state.runs[name].taken if name in state.runs else 0
+        if taken > last:
+            return True
+        values = tuple([substitute(v, binding, mask) for v in instance.values])
+        state.runs[name] = Run(instance.role, values, last + 1)
+        previous = substitute(instance.nodes[taken - 1], binding, mask) if taken else None
+        for i in range(taken, last + 1):
+            moment = substitute(instance.nodes[i], binding, mask)
+            state.order.append((previous or START, moment))
+            for premise in instance.premises[i]:
+                if premise.op != EQUAL and not state.assume(
+                    substitute(premise, binding, mask), moment
+                ):
+                    return False
+            previous = moment
+        return True
+
+    def _is_closed(self, state: State) -> bool:
+        if any(self._guide.is_hidden(state, term) for term in state.known):
+            return True
+        earlier = state.earlier()
+        if linearise(earlier, earlier) is None:
+            return True
+        locks = []
+        for fact in state.facts:
+            op = fact.op
+            if op == UNEQUAL and fact.args[0] is fact.args[1]:
+                return True
+            if op == _LOCK:
+                locks.append(fact.args[0])
+            elif op == WITHIN and fact not in state.done:
+                _, _, container, after = fact.args
+                if ancestors(earlier, after).issuperset(state.leaves(container)):
+                    return True
+        for negation in self._negated:
+            if Entailment(state).holds(self._given(negation, state.values).args):
+                return True
+        return any(self._is_guarded(state, lock) for lock in locks)
+
+    def _is_guarded(self, state: State, lock: Term) -> bool:
+        if self._protocol.inverse_is_open(lock):
+            return False
+        opener = self._protocol.inverse(lock)
+        for i, key in enumerate(next(f for f in state.facts if f.op == UNGUARDED).args[1:]):
+            if Entailment(state).holds((make(EQUAL, (key.args[0], opener)), *key.args[1:])):
+                self.guarding.setdefault(state.culprit, {})[i] = None
+                return True
+        return opener is NO_KEY
+
+    def _induction(self, state: State) -> tuple[Term, list[Option]] | None:
+        """A split on a smaller instance of the conditions, which a least counterexample forbids."""
+        if not self._inductive or not state.done:
+            return None
+        old = dict(zip(self.variables, state.values, strict=True))
+        fixed = {v: value for v, value in old.items() if v.sort != MSG}
+        best = None
+        for way in Entailment(state, unfold=False).ways(self._positive, fixed):
+            smaller = tuple([substitute(v, way) for v in self.variables])
+            split = make(INDUCTION, smaller)
+            if smaller == state.values or split in state.done:
+                continue
+            if all(new in subterms([was]) for new, was in zip(smaller, state.values, strict=True)):
+                options = self._hypotheses(state, smaller)
+                if not options:
+                    return split, []
+                best = best or (split, options)
+        return best
+
+    def _hypotheses(self, state: State, smaller: tuple[Term, ...]) -> list[Option]:
+        options = []
+        for j, negation in enumerate(self._negated):
+            holds = self._given(negation, smaller)
+            if holds is not self._given(negation, state.values):
+                own = {v: unknown(state.instances + 1, v) for v in variables(holds) if v.op == VAR}
+                body = substitute(holds, own).args
+                binding: Binding = {}
+                if all(
+                    unify(c.args[0], c.args[1], binding, UNKNOWN) for c in body if c.op == EQUAL
+                ):
+                    rest = tuple([c for c in body if c.op != EQUAL])
+                    options.append(Option(f"hypothesis {j}", binding, rest, instances=1))
+        return options
+
+
+def _merge_runs(state: State, instance: Instance | None, binding: Binding) -> bool:
+    """Runs that turn out to be one run have the same values."""
+    runs = [(name, run.values) for name, run in state.runs.items()]
+    if instance:
+        runs.append((instance.run, instance.values))
+    while merging := [(name, values) for name, values in runs if name in binding]:
+        runs = [(name, values) for name, values in runs if name not in binding]
+        kept = dict(runs)
+        for name, values in merging:
+            while name not in kept and name in binding:
+                name = binding[name]
+            if name not in kept:
+                kept[name] = values
+                runs.append((name, values))
+            elif not all(
+                unify(a, b, binding, UNKNOWN) for a, b in zip(values, kept[name], strict=True)
+            ):
+                return False
+    return True
+
+
+def _follow(state: State, route: Route, binding: Binding, mask: int) -> None:
+    """Order the ciphertexts on the way to the target, and ask for their keys."""
+    mode = route.mode
+    target, after = substitute(route.target, binding, mask), substitute(route.after, binding, mask)
+    around = [substitute(ciphertext, binding, mask) for ciphertext in route.place.around]
+    for i, inner in enumerate((*around, target)):
+        state.order.append((after, inner))
+        if mode is LEARNT and after.op == CRYPT:
+            state.need(make(INVERSE, after.args[1:]), inner)
+        if i < len(around) and mode is LEARNT:
+            state.done.add(after := inner)
+        elif i < len(around) and mode is EXPOSED:
+            state.facts.append(make(_LOCK, inner.args[1:]))
+    if route.place.is_open:
+        container = substitute(route.place.part, binding, mask)
+        state.assume(make(WITHIN, (mode, target, container, after)), END)

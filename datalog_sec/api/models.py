@@ -1,0 +1,138 @@
+"""Load a protocol, and check it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+
+from .. import limits, resources
+from ..analysis.verdicts import Analysis, Outcome
+from ..checker import Checker, Rejected
+from ..engine.theory import Theory, standard
+from ..errors import InputError
+from ..language.dl import parse_protocol
+from ..language.source import Source, from_text, read_source
+from ..language.tokens import did_you_mean
+from ..model.protocol import Goal
+from .results import Message, Report, Result, messages
+
+StrPath = str | os.PathLike[str]
+
+
+def load(file: StrPath, *, rules: StrPath | None = None) -> Model:
+    """Read a ``.dl`` or ``.spdl`` file, or a bundled protocol by name.
+
+    `rules` is a folder of clauses to use in place of the bundled ``rules/``.
+
+    >>> import datalog_sec as ds
+    >>> ds.load("ns").goals
+    ['na_secret', 'nb_secret', 'b_authenticates_a']
+    """
+    name = path = os.fspath(file)
+    if not os.path.isfile(path):
+        bundled = resources.bundled()
+        path = bundled.get(name, path)
+        if not os.path.lexists(path):
+            hint = did_you_mean(name, bundled, "'datalog-sec list' shows the bundled protocols")
+            raise InputError("no such file or bundled protocol", name, hint=hint)
+    return Model(name, read_source(path), path.lower().endswith(".spdl"), rules)
+
+
+def loads(text: str, name: str = "protocol.dl") -> Model:
+    """Read a protocol from text; as SPDL if `name` ends in ``.spdl``.
+
+    >>> import datalog_sec as ds
+    >>> ds.loads("const n : nonce. says(server, spy, hash(n)). kept: secret(n).").check()
+    <Report protocol.dl: kept: proved>
+    """
+    return Model(name, from_text(text, name), name.lower().endswith(".spdl"), None)
+
+
+class Model:
+    """A protocol or a transcript. Get one from `load` or `loads`; it never changes.
+
+    >>> import datalog_sec as ds
+    >>> ds.load("nsl").name
+    'nsl'
+    """
+
+    def __init__(self, file: str, source: Source, spdl: bool, rules: StrPath | None) -> None:
+        self.file = file
+        self._theory = standard() if rules is None else Theory(os.fspath(rules))
+        if spdl:
+            from ..language.spdl import parse_spdl
+
+            self._protocol, self._scope = parse_spdl(source)
+        else:
+            self._protocol, self._scope = parse_protocol(source)
+        self.name = self._protocol.name
+
+    @property
+    def goals(self) -> list[str]:
+        return [goal.name for goal in self._protocol.goals]
+
+    def check(self, *goals: str, timeout: float | None = None) -> Report:
+        """Decide the named goals, or all. Those still open after `timeout` seconds are ``unknown``.
+
+        >>> import datalog_sec as ds
+        >>> ds.load("ns").check("nb_secret", timeout=10)["nb_secret"].verdict
+        'attack'
+        """
+        analysis = self._analysis(goals)
+        with limits.time_limit(timeout):
+            analysis.run()
+        return self._report(analysis.outcomes, analysis.warnings)
+
+    def _select(self, names: Iterable[str]) -> list[Goal]:
+        wanted, goals = list(names), self._protocol.goals
+        if not goals:
+            hint = "add one, such as 'na_secret: secret(NA) :- says(A, B, ...), honest(A).'"
+            raise InputError(
+                "the file has no goals, so there is nothing to check", self.file, hint=hint
+            )
+        for name in wanted:
+            if name not in self.goals:
+                hint = did_you_mean(name, self.goals, "its goals are " + ", ".join(self.goals))
+                raise InputError(f"there is no goal '{name}'", self.file, hint=hint)
+        return [goal for goal in goals if not wanted or goal.name in wanted]
+
+    def _analysis(self, names: Iterable[str]) -> Analysis:
+        return Analysis(self._protocol, self._theory, self._select(names))
+
+    def _report(self, outcomes: Mapping[str, Outcome], warnings: list[str]) -> Report:
+        goals = [goal for goal in self._protocol.goals if goal.name in outcomes]
+        return Report(self.file, [Result(self, g, outcomes[g.name]) for g in goals], warnings)
+
+    def verify(self, certificate: object) -> str:
+        """Check a certificate, with no search, and say what it shows; or raise `Rejected`.
+
+        >>> import datalog_sec as ds
+        >>> certificate = ds.load("nsl").check()["nb_secret"].certificate()
+        >>> ds.load("nsl").verify(certificate)
+        'nb_secret: proved, guarded by priK(A), priK(B)'
+        """
+        from ..checker import format
+
+        evidence = format.load(certificate)
+        try:
+            Checker(self._protocol).check(evidence)
+        except (LookupError, ValueError, TypeError, RecursionError) as error:
+            raise Rejected(f"the certificate has a malformed term ({error!r})") from None
+        keys = ", ".join(map(str, evidence.guard.keys)) if evidence.guard else ""
+        return f"{evidence.goal}: {evidence.verdict}" + (f", guarded by {keys}" if keys else "")
+
+    def honest_run(self) -> list[Message]:
+        """Each rule or role once among honest agents, as far as it goes with no help from the spy.
+
+        >>> import datalog_sec as ds
+        >>> print(*ds.load("nsl").honest_run(), sep="\\n")
+        1. alice -> bob: {na, alice}pubK(bob)
+        2. bob -> alice: {na, nb, bob}pubK(alice)
+        3. alice -> bob: {nb}pubK(bob)
+        """
+        from ..analysis.honest import honest_run
+
+        return messages(self._protocol, honest_run(self._protocol, self._theory))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name}: {len(self._protocol.roles)} rules, {len(self.goals)} goals>"

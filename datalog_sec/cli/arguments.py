@@ -1,0 +1,70 @@
+"""The command line's grammar."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError
+
+from .. import __version__
+
+_FILE = "a .dl or .spdl file, or the name of a bundled protocol"
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < float(text) < float("inf"):
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"'{text}' is not a positive number of seconds")
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text[:9]) > 0):
+        raise ArgumentTypeError(f"'{text}' is not a positive whole number")
+    return int(text[:9])
+
+
+def _picture(path: str) -> str:
+    if not path.lower().endswith((".svg", ".png", ".dot")):
+        raise ArgumentTypeError(f"'{path}' must end in .svg, .png or .dot")
+    return path
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="datalog-sec", description="Prove a protocol's secrets safe, or see how they leak."
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, purpose: str, epilog: str | None = None) -> ArgumentParser:
+        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog)
+        sub.set_defaults(run=(module, f"run_{name}"))
+        return sub
+
+    check = command(
+        "check",
+        "check",
+        "decide each goal of each file",
+        "Exits with 2 for bad input, else 1 for an attack, else 3 for unknown or vacuous, else 0.",
+    )
+    check.add_argument("files", nargs="+", metavar="FILE", help=_FILE)
+    check.add_argument("--goal", action="append", default=[], metavar="NAME", help="only this goal")
+    check.add_argument("--expect", action="store_true", help="exit 0 if verdicts are as expected")
+    check.add_argument("--brief", action="store_true", help="print only the table of verdicts")
+    check.add_argument("--json", action="store_true", help="print one JSON document")
+    check.add_argument("--graph", type=_picture, metavar="OUT.svg", help="draw the first attack")
+    check.add_argument("--html", metavar="OUT.html", help="write a self-contained report")
+    check.add_argument("--certificates", metavar="DIR", help="write the evidence for each verdict")
+    check.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="for each file")
+    where = check.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=_count, default=1, metavar="N", help="use N processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+
+    verify = command("verify", "verify", "check a certificate against a protocol, with no search")
+    verify.add_argument("file", metavar="FILE", help=_FILE)
+    verify.add_argument("certificate", metavar="CERTIFICATE.json")
+    verify.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="give up after this")
+
+    command("list", "listing", "list the bundled protocols")
+    return top

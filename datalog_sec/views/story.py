@@ -1,0 +1,287 @@
+"""A result in sentences, in the model's own names. Every view takes its wording from here."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..analysis.causes import first_unguarded
+from ..analysis.derivation import Inference
+from ..analysis.verdicts import Guarding
+from ..model.conditions import ANALZ, AT, BAD, EVENTS, HONEST, NOT, NOTES, SAYS, SYNTH, UNGUARDED
+from ..model.printing import show
+from ..model.protocol import ATTACK, PROVED, REACHABLE, VACUOUS, Protocol, Role, Step
+from ..model.terms import AGENT, CRYPT, Term, subterms
+from ..model.unify import replace, substitute
+
+if TYPE_CHECKING:
+    from ..api.results import Result
+
+WIDTH = 400
+"""Terms in sentences are cut short here; JSON and certificates have them whole."""
+_LINES = 60
+_PASSED_ON = ", except in what it passes on, which was guarded already"
+_SHORTFALLS = {
+    "alive": "a partner never ran the protocol at all",
+    "weakagree": "a partner never ran the protocol with these same agents",
+    "commit": "the partner never signalled Running for this agent with this data",
+    "niagree": "no runs of the other roles match it on every earlier message",
+    "nisynch": "no runs of the other roles match it on every earlier message, in the right order",
+}
+
+
+class Section(NamedTuple):
+    heading: str
+    lines: list[str] = []  # noqa: RUF012 (never mutated)
+
+
+def short(term: Term) -> str:
+    return show(term, WIDTH)
+
+
+def summary(result: Result) -> str:
+    """A few words for a table of verdicts."""
+    guarding = result._outcome.guarding
+    if guarding:
+        return f"guarded by {_list(guarding.keys)}" if guarding.keys else "needs no key"
+    if result.verdict == ATTACK and result.trace:
+        return f"in {len(result.trace)} step" + "s" * (len(result.trace) > 1)
+    return "its premises can never occur" if result.verdict == VACUOUS else ""
+
+
+def headline(result: Result) -> str:
+    text = result._goal.text
+    verdict = {ATTACK: f"attack on {text}", PROVED: f"proved {text}"}
+    return f"{result.name}: {verdict.get(result.verdict, f'{result.verdict} for {text}')}"
+
+
+def sections(result: Result) -> list[Section]:
+    """What follows the trace, if there is one."""
+    guarding = result._outcome.guarding
+    found = []
+    if result.verdict == ATTACK:
+        found = [*_cast(result), *_breach(result), *_ending(result)]
+    elif result.verdict == VACUOUS:
+        found = [
+            Section("No trace satisfies the goal's premises, which is usually a slip in the model.")
+        ]
+    elif guarding:
+        found = _guard_proof(result, guarding)
+    elif result.kind == REACHABLE and result.verdict == PROVED:
+        found = [Section("This trace reaches the claim.")]
+    return found + [Section(result.note[:1].upper() + result.note[1:] + ".")] * bool(result.note)
+
+
+def _list(terms: tuple[Term, ...] | list[Term]) -> str:
+    return ", ".join(map(short, terms))
+
+
+def _cast(result: Result) -> list[Section]:
+    """Which rule or run made each message."""
+    witness, protocol = result._witness, result._model._protocol
+    assert witness
+    bad = [Section(f"Bad agents: {_list(witness.trace.bad)}.")] * bool(witness.trace.bad)
+    if result._goal.role is None:
+        rules = [f"{m.number} {m.rule}" for m in result.trace]
+        named = protocol.rules and 0 < len(rules) <= _LINES
+        return [Section("Rules: " + ", ".join(rules) + ".")] * bool(named) + bad
+    runs: dict[int, tuple[str, list[int]]] = {}
+    number = 0
+    for move in witness.trace.moves:
+        shown = move.event is not None and move.event.op == SAYS
+        number += shown
+        if move.role:
+            agents = [f"{v} = {a}" for v, a in move.binding.items() if v.sort == AGENT]
+            sent = runs.setdefault(move.run, (f"role {move.role} with {', '.join(agents)}", []))[1]
+            sent += [number] * shown
+    lines = [
+        who + f" sends {', '.join(map(str, sent))}" * bool(sent) for who, sent in runs.values()
+    ]
+    return [Section("Runs:", lines), *bad]
+
+
+def _breach(result: Result) -> list[Section]:
+    model, goal, witness = result._model, result._goal, result._witness
+    assert witness
+    move = first_unguarded(model._protocol, model._theory, goal, witness)
+    if not move or not move.event or not goal.secret:
+        return []
+    secret = short(substitute(goal.secret, witness.binding))
+    rule = f"Rule {move.role}" if move.role else "The spy"
+    heading = f"{rule} breaks the guard: {secret} is not under {_list(goal.keys or ())} in"
+    return [Section(heading, [short(move.event.args[-1])])]
+
+
+def _ending(result: Result) -> list[Section]:
+    goal, witness, certificate = result._goal, result._witness, result._outcome.certificate
+    assert witness
+    assert certificate
+    conditions = [substitute(c, witness.binding) for c in goal.violations()[certificate.violation]]
+    last = conditions[-1]
+    if last.op == UNGUARDED:
+        return [Section("The secret itself does not leak in this trace; the named keys are wrong.")]
+    if goal.secret:
+        what = "the guard key " * bool(certificate.violation) + short(last.args[0])
+        return [Section(f"The spy gets {what}:", _leak(result))]
+    values = [f"{name} = {short(value)}" for name, value in result.values.items()]
+    if goal.role:
+        actor = result.values.get(goal.role)
+        claimed = f"{actor} reaches the claim as {goal.role}, with {', '.join(values)},"
+        return [Section(claimed), Section(f"but {_SHORTFALLS[goal.kind]}.")]
+    if last.op != NOT:
+        return [
+            Section("The premises hold with", values),
+            Section("and yet this holds:", [short(last)]),
+        ]
+    missing = Section("but this does not hold:", [_list(last.args)])
+    return [
+        Section("The premises hold with", values) if values else Section("The premises hold,"),
+        missing,
+    ]
+
+
+def _leak(result: Result) -> list[str]:
+    """The spy's last deductions: those that start from messages and end in the secret."""
+    causes = result._causes()
+    numbers = {(m.sender, m.receiver, m.content): m.number for m in reversed(result.trace)}
+    needed = {causes[-1].fact}
+    for step in reversed(causes):
+        if step.fact in needed and step.fact.op in (ANALZ, SYNTH):
+            needed.update(step.premises)
+    told = [
+        sentence
+        for step in causes
+        if step.fact in needed and (sentence := _deduction(step, numbers))
+    ]
+    if len(told) > _LINES:
+        told[_LINES // 2 : -_LINES // 2] = [f"... {len(told) - _LINES:,} more steps ..."]
+    return told or ["it is public"]
+
+
+def _deduction(
+    step: Inference,
+    numbers: dict[tuple[Term, Term | None, Term], int],
+) -> str | None:
+    fact, rule, premises = step
+    if fact.op == "spies":
+        source = premises[0] if premises else fact
+        if source.op in (SAYS, NOTES):
+            receiver = source.args[1] if source.op == SAYS else None
+            number = numbers[source.args[0], receiver, fact.args[0]]
+            return f"he sees {short(fact.args[0])} in step {number}"
+        why = f", as {source.args[0]} is bad" if source.op == BAD else " from the start"
+        return f"he holds {short(fact.args[0])}{why}"
+    if fact.op not in (ANALZ, SYNTH) or rule == "Inj" or not premises:
+        return None
+    term = short(fact.args[0])
+    if fact.op == SYNTH:
+        return f"he builds {term} ({rule})"
+    if len(premises) > 1:
+        ciphertext, key = (short(premise.args[0]) for premise in premises[:2])
+        return f"he opens {ciphertext} with {key} and gets {term} ({rule})"
+    return f"he takes {term} out of {short(premises[0].args[0])} ({rule})"
+
+
+def guard_claim(guarding: Guarding) -> str:
+    subject = short(guarding.subject)
+    if guarding.keys:
+        return f"{subject} is guarded by {_list(guarding.keys)} in every trace"
+    return f"{subject} needs no guard key, since it is never sent, except under a hash or as a key"
+
+
+def key_meaning(protocol: Protocol, key: Term) -> str:
+    """Which keys a guard key with conditions stands for; empty for a plain one."""
+    said = []
+    for condition in key.args[1:]:
+        if condition.op == AT:
+            role = protocol.roles[condition.args[0].args[0].name]
+            step = role.steps[int(condition.args[0].args[1].name)]
+            values = dict(zip(role.variables, condition.args[1:], strict=False))
+            made = f" in {short(replace(step.event, values))}" if step.event else ""
+            said.append(f"{step.label} issues it{made}")
+        else:
+            said.append(
+                f"{condition.args[0]} is honest" if condition.op == HONEST else short(condition)
+            )
+    return f"{key} is every key such that {' and '.join(said)}" if said else ""
+
+
+def rule_reasons(protocol: Protocol, guarding: Guarding) -> list[tuple[str, str]]:
+    """For each rule, why it preserves guardedness."""
+    subject, reasons = short(guarding.subject), []
+    for role in protocol.roles.values():
+        for step in role.steps:
+            if step.label in guarding.rules:
+                reasons.append(
+                    (step.label, f"{subject} occurs only under {_list(guarding.rules[step.label])}")
+                )
+            elif step.event and not step.internal and not (role.fact and len(protocol.facts) > 20):
+                seen = "what the spy sees of it" if step.event.op == NOTES else "its output"
+                reasons.append(
+                    (
+                        step.label,
+                        f"{subject} cannot occur in {seen}"
+                        + _PASSED_ON * _forwards(protocol, role, step),
+                    )
+                )
+    return reasons
+
+
+def _forwards(protocol: Protocol, role: Role, step: Step) -> bool:
+    """Whether the step may copy a whole ciphertext from its input."""
+    places = protocol.positions(step.event.args[-1]) if step.event else []
+    received = set(subterms(p for s in role.steps for p in s.premises if p.op in EVENTS))
+    return any(p.part in received and (p.is_open or p.part.op == CRYPT) for p in places)
+
+
+def _guard_proof(result: Result, guarding: Guarding, inner: bool = False) -> list[Section]:
+    protocol, subject = result._model._protocol, short(guarding.subject)
+    reasons = rule_reasons(protocol, guarding)
+    width = max((len(label) for label, _ in reasons), default=0)
+    lines = [f"{label:{width}}  {reason}" for label, reason in reasons]
+    if len(protocol.facts) > 20:
+        lines.append(f"{subject} occurs in no other recorded fact")
+    found = [Section(guard_claim(guarding) + ":", lines)]
+    if not guarding.keys:
+        return found
+    if not inner and guarding.subject is not result._goal.secret:
+        found.insert(0, Section(f"The secret includes {subject}."))
+    safety: list[str] = []
+    for key in guarding.keys:
+        safety += filter(None, [key_meaning(protocol, key)])
+        why = (
+            "it is guarded in turn"
+            if key in guarding.key_proofs
+            else "no trace gives it to the spy"
+        )
+        safety.append(f"{key} is safe: {why}")
+    found.append(Section(f"The spy needs one of these keys to get {subject}:", safety))
+    for proof in guarding.key_proofs.values():
+        found += _guard_proof(result, proof, inner=True)
+    if not inner and (trusted := trusted_agents(result)):
+        found.append(
+            Section(f"It is hidden from all agents but {_list(trusted)}, even if they collude.")
+        )
+    return found
+
+
+def trusted_agents(result: Result) -> list[Term]:
+    """The only agents whom a proved secret relies on, where any other may as well be bad.
+
+    Whatever an honest agent knows, the spy would know in the same trace with that agent bad. So
+    unless a rule tells honest from bad, a secret kept from the spy is kept from all the others.
+    """
+    protocol, goal = result._model._protocol, result._goal
+    conditions = [p for role in protocol.rules for step in role.steps for p in step.premises]
+    conditions += [
+        c for group in protocol.clauses.values() for clause in group for c in clause.body
+    ]
+    if (
+        any(c.op in (HONEST, BAD) for c in conditions)
+        or any(c.op == NOT for c in goal.premises)
+        or protocol.facts
+    ):
+        return []
+    events = [step.event for role in protocol.rules for step in role.steps if step.event]
+    named = [t for t in subterms([*events, *conditions, *goal.premises]) if t in protocol.agents()]
+    assumed = [c.args[0] for c in goal.premises if c.op == HONEST]
+    return list(dict.fromkeys([*assumed, *[agent for agent in named if agent not in protocol.bad]]))

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..analysis.verdicts import Outcome
 from ..errors import InputError
-from ..model.conditions import SAYS
+from ..model.conditions import NOTES, SAYS
 from ..model.evidence import Trace, Witness
 from ..model.protocol import ATTACK, PROVED, Goal, Protocol
-from ..model.terms import Term
+from ..model.terms import Term, make
 
 if TYPE_CHECKING:
     from ..analysis.derivation import Inference
+    from ..views.graphs import Graph
     from .models import Model
 
 
@@ -31,10 +32,19 @@ class Message(NamedTuple):
     content: Term
     rule: str
 
-    def __str__(self) -> str:
+    @property
+    def _event(self) -> Term:
         if self.receiver is None:
-            return f"{self.number}. {self.sender} notes {self.content}"
-        return f"{self.number}. {self.sender} -> {self.receiver}: {self.content}"
+            return make(NOTES, (self.sender, self.content))
+        return make(SAYS, (self.sender, self.receiver, self.content))
+
+    def _line(self, write: Callable[[Term], str]) -> str:
+        if self.receiver is None:
+            return f"{self.number}. {self.sender} notes {write(self.content)}"
+        return f"{self.number}. {self.sender} -> {self.receiver}: {write(self.content)}"
+
+    def __str__(self) -> str:
+        return self._line(str)
 
 
 def messages(protocol: Protocol, trace: Trace) -> list[Message]:
@@ -101,6 +111,35 @@ class Result:
             model._protocol, model._theory, self._goal, certificate.violation, certificate.witness
         )
 
+    def derivation(self) -> Graph:
+        """How the attack works, as a networkx graph from each fact to those that follow from it.
+
+        Each node has its `fact` and the `rule` that gave it; the last is the leak or broken goal.
+
+        >>> import datalog_sec as ds
+        >>> graph = ds.load("ns").check()["nb_secret"].derivation()
+        >>> graph.nodes["analz(nb)"]["rule"]
+        'Decrypt'
+        """
+        from ..views import story
+        from ..views.graphs import derivation_graph
+
+        return derivation_graph(self._causes(), self.trace, story.headline(self))
+
+    def guard_graph(self) -> Graph:
+        """A networkx graph from a proved secret to its guard keys, and from those to theirs.
+
+        >>> import datalog_sec as ds
+        >>> graph = ds.load("yahalom").check()["nb_secret"].guard_graph()
+        >>> list(graph.successors("NB")), list(graph.successors("K"))
+        (['shrK(A)', 'shrK(B)', 'K'], ['shrK(A)', 'shrK(B)'])
+        """
+        from ..views.graphs import guard_graph
+
+        if self._outcome.guarding is None:
+            raise ValueError(f"{self.name} is {self.verdict} and has no guard keys to draw")
+        return guard_graph([(self.name, self._outcome.guarding)], f"{self.name}: guard keys")
+
     def certificate(self) -> dict[str, Any]:
         """The evidence for a decided goal, ready for `json.dump` and `Model.verify`.
 
@@ -153,6 +192,18 @@ class Report(Mapping[str, Result]):
 
     def __len__(self) -> int:
         return len(self._results)
+
+    def guard_graph(self) -> Graph:
+        """The guard graphs of all the proved secrets, as one; empty if there are none.
+
+        >>> import datalog_sec as ds
+        >>> list(ds.load("nsl").check().guard_graph().predecessors("priK(A)"))
+        ['NA', 'NB']
+        """
+        from ..views.graphs import guard_graph
+
+        proofs = [(name, r._outcome.guarding) for name, r in self.items() if r._outcome.guarding]
+        return guard_graph(proofs, f"{self.file}: guard keys")
 
     def to_json(self) -> dict[str, Any]:
         """This file's entry in the output of ``check --json``.

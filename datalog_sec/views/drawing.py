@@ -1,0 +1,120 @@
+"""Boxes and arrows as DOT, SVG or PNG, laid out by the Graphviz inside pygraphviz's wheel."""
+
+from __future__ import annotations
+
+import os
+import re
+import textwrap
+from collections.abc import Callable
+from functools import cache
+from html import escape
+from typing import NamedTuple
+
+from .text import printable
+
+SENT, FAKED, GIVEN, INFERRED, CONCLUSION = "sent", "faked", "given", "inferred", "conclusion"
+SECRET, KEY, GAP = "secret", "key", "gap"
+INK, FAINT, BLUE, RED, GREEN = "#1f2328", "#59636e", "#0b5cad", "#b3261e", "#1a7f37"
+_LOOKS = {
+    SENT: (BLUE, "#e4f0fc", "filled"),
+    FAKED: (RED, "#fdeceb", "filled"),
+    GIVEN: (FAINT, "#ffffff", "filled,rounded"),
+    INFERRED: (FAINT, "#f3f4f6", "filled,rounded"),
+    CONCLUSION: (RED, "#ffe49c", "filled,rounded,bold"),
+    SECRET: (GREEN, "#dff7e4", "filled,rounded,bold"),
+    KEY: (FAINT, "#f3f4f6", "filled,rounded"),
+    GAP: (FAINT, "#ffffff", "filled,rounded,dashed"),
+}
+_COLUMNS, _ROWS = 56, 5
+
+
+class Box(NamedTuple):
+    text: str
+    caption: str
+    kind: str
+
+
+class Picture(NamedTuple):
+    title: str
+    boxes: list[Box]
+    arrows: dict[tuple[int, int], str]
+    """From the places of two boxes to the arrow's label."""
+
+
+def wrapped(text: str, columns: int) -> list[str]:
+    """A few printable lines; a longer text is cut short."""
+    text = printable(text[: columns * (_ROWS + 1)])
+    lines = textwrap.wrap(text, columns, break_on_hyphens=False) or [""]
+    return lines if len(lines) <= _ROWS else [*lines[: _ROWS - 1], lines[_ROWS - 1] + " ..."]
+
+
+def dot(picture: Picture) -> str:
+    """Users' text appears only in `_text`, so it cannot become DOT."""
+    font = f'fontname="monospace", fontcolor="{INK}"'
+    title = f", label=<{_text(picture.title, 13, INK, 80)}>" if picture.title else ""
+    lines = [
+        "digraph {",
+        f'  graph [{font}, bgcolor="white", pad=0.2, ranksep=0.28, labelloc=t{title}];',
+        f'  node [{font}, shape=box, margin="0.14,0.05", height=0.3];',
+        f'  edge [{font}, color="{FAINT}", arrowsize=0.7];',
+    ]
+    for place, (text, caption, kind) in enumerate(picture.boxes):
+        line, fill, style = _LOOKS.get(kind, _LOOKS[INFERRED])
+        rows = [_text(caption, 10, line)] * bool(caption) + [_text(text, 12, INK)]
+        cells = "".join(f'<tr><td balign="left">{row}</td></tr>' for row in rows)
+        label = f'<table border="0" cellspacing="0" cellpadding="1">{cells}</table>'
+        look = f'color="{line}", fillcolor="{fill}", style="{style}"'
+        lines.append(f"  n{place} [{look}, label=<{label}>];")
+    for (tail, head), text in picture.arrows.items():
+        label = f" [label=<{_text(text, 10, FAINT, 24)}>]" if text else ""
+        lines.append(f"  n{tail} -> n{head}{label};")
+    return "\n".join([*lines, "}", ""])
+
+
+def _text(text: str, size: int, colour: str, columns: int = _COLUMNS) -> str:
+    """Graphviz reads markup, entities and backslash escapes in a label, and refuses empty ones."""
+    lines = [escape(line).replace("\\", "\\\\") or " " for line in wrapped(text, columns)]
+    return f'<font point-size="{size}" color="{colour}">{"<br/>".join(lines)}</font>'
+
+
+def svg(picture: Picture) -> str:
+    """One ``<svg>`` element with no ids, so that a page may hold any number of them."""
+    _has_fonts()
+    text = _render(dot(picture), "svg").decode()
+    text = re.sub(r"<!--.*?-->\n|<title>.*?</title>\n", "", text[text.index("<svg") :])
+    return re.sub(r'<g id="\w+"', "<g", text)
+
+
+def png(picture: Picture) -> bytes:
+    """On a machine with no fonts, the gd renderer still has its built-in ASCII one."""
+    if _has_fonts():
+        return _render(dot(picture), "png", "-Gdpi=144")
+    return _render(dot(picture).encode("ascii", "replace").decode(), "png:gd")
+
+
+FORMATS: dict[str, Callable[[Picture], str | bytes]] = {".svg": svg, ".png": png, ".dot": dot}
+
+
+def _render(source: str, form: str, options: str = "") -> bytes:
+    from pygraphviz import AGraph
+
+    data: bytes = AGraph(string=source).draw(format=form, prog="dot", args=options)
+    return data
+
+
+@cache
+def _has_fonts() -> bool:
+    """Whether two letters look different.
+
+    This first drawing starts the bundled Fontconfig, whose remarks on the system's newer or absent
+    configuration are kept off standard error.
+    """
+    with open(os.devnull, "wb") as nowhere:
+        kept = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            a, b = (_render(f"digraph {{ {x} [fontname=monospace] }}", "png") for x in "ab")
+        finally:
+            os.dup2(kept, 2)
+            os.close(kept)
+    return a != b

@@ -1,0 +1,131 @@
+"""Derivations and guard dependencies as networkx graphs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import networkx as nx
+
+from .. import limits
+from ..errors import InputError
+from ..files import write_whole
+from ..model.conditions import NOTES, SAYS
+from ..model.printing import show
+from ..model.terms import Term
+from . import drawing
+from .drawing import CONCLUSION, FAKED, GIVEN, INFERRED, KEY, SECRET, SENT
+from .folding import folded
+
+if TYPE_CHECKING:
+    from ..analysis.derivation import Inference
+    from ..analysis.verdicts import Guarding
+    from ..api.results import Message
+
+    _DiGraph = nx.DiGraph[str]
+else:
+    _DiGraph = nx.DiGraph
+
+_NAME_WIDTH = 200
+
+
+class Graph(_DiGraph):
+    """A `networkx.DiGraph` that draws itself, in Jupyter or with `save`.
+
+    The graph has every step. Its picture folds the trivial ones.
+
+    >>> import datalog_sec as ds
+    >>> graph = ds.load("ns").check()["nb_secret"].derivation()
+    >>> sorted(graph.predecessors("analz(nb)"))
+    ['analz(priK(spy))', 'analz({nb}pubK(spy))']
+    """
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Draw the graph into a file whose name ends in ``.svg``, ``.png`` or ``.dot``.
+
+        >>> import datalog_sec as ds, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "leak.svg")
+        ...     ds.load("ns").check()["nb_secret"].derivation().save(path)
+        ...     path.read_text(encoding="utf-8").startswith("<svg")
+        True
+        """
+        name = os.fspath(path)
+        render = drawing.FORMATS.get("." + name.rpartition(".")[2].lower())
+        if render is None:
+            raise InputError(f"cannot draw {name}", hint="end the name in .svg, .png or .dot")
+        write_whole(path, render(folded(self)))
+
+    def _repr_svg_(self) -> str:
+        return drawing.svg(folded(self))
+
+    def __repr__(self) -> str:
+        return f"<Graph with {len(self):,} nodes and {self.number_of_edges():,} edges>"
+
+
+def derivation_graph(
+    inferences: Sequence[Inference],
+    trace: Iterable[Message] = (),
+    title: str = "",
+    write: Callable[[Term], str] | None = None,
+) -> Graph:
+    """A node for each fact, with edges from its premises, which come earlier in `inferences`.
+
+    Events that are in `trace` get their step numbers. `write` prints the terms for the picture.
+    """
+    messages = {message._event: message for message in reversed(list(trace))}
+    graph = Graph(name=title)
+    names: dict[Term, str] = {}
+    for fact, rule, premises in inferences:
+        limits.tick()
+        if fact in names:
+            continue
+        name = show(fact, _NAME_WIDTH)
+        label = write(fact) if write else name
+        names[fact] = name = f"{name} #{len(names)}" if name in graph else name
+        kind = INFERRED if rule else GIVEN
+        if fact.op in (SAYS, NOTES):
+            kind = FAKED if rule == "Fake" else SENT
+        graph.add_node(name, fact=fact, rule=rule, kind=kind, label=label)
+        if message := messages.get(fact):
+            label = message._line(write or (lambda term: show(term, _NAME_WIDTH)))
+            graph.add_node(name, step=message.number, label=label)
+        for premise in premises:
+            graph.add_edge(names[premise], name, rule=rule)
+    if inferences:
+        graph.nodes[names[inferences[-1].fact]]["kind"] = CONCLUSION
+    return graph
+
+
+def guard_graph(proofs: Iterable[tuple[str, Guarding]], title: str = "") -> Graph:
+    """An edge from each goal's secret to each key that guards it, and from those keys onward.
+
+    Two goals share a node where they have the same term with the same dependencies.
+    """
+    graph = Graph(name=title)
+    names: dict[tuple[object, ...], str] = {}
+
+    def add(goal: str, term: Term, proof: Guarding | None) -> str:
+        edges = {}
+        if proof:
+            for key in proof.keys:
+                rules = tuple(rule for rule, used in proof.rules.items() if key in used)
+                edges[add(goal, key, proof.key_proofs.get(key))] = rules
+        label = show(term, _NAME_WIDTH)
+        if (identity := (label, *sorted(edges))) not in names:
+            name = label
+            while name in graph:
+                name += f" in {goal}"
+            names[identity] = name
+            graph.add_node(name, kind=KEY, label=label, goals=[])
+        for key_name, rules in edges.items():
+            known = graph.get_edge_data(names[identity], key_name, {"rules": []})["rules"]
+            graph.add_edge(names[identity], key_name, rules=[*dict.fromkeys([*known, *rules])])
+        return names[identity]
+
+    for goal, proof in proofs:
+        node = graph.nodes[add(goal, proof.subject, proof)]
+        node["kind"] = SECRET
+        node["goals"].append(goal)
+    return graph

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..engine.theory import Theory
-from ..model.conditions import ANALZ, AT, HEARS, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
+from ..model.conditions import ANALZ, AT, BAD, HEARS, HONEST, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
 from ..model.evidence import Move, Witness
 from ..model.protocol import Goal, Protocol
 from ..model.terms import NO_KEY, Term, const, listed, make
@@ -73,6 +73,9 @@ def causes(
                 if condition.args[0] in [p.part for p in protocol.positions(e.args[-1])]
             ]
             reasons += holders[:1] if condition.op == PARTS else holders
+        elif goal.role is None and condition.op not in (HONEST, BAD):
+            reasons.append(condition)
+            found.setdefault(condition, Inference(condition, None, ()))
     broken = make(BROKEN, (const(goal.name, "goal"),))
     premises = [reason for reason in dict.fromkeys(reasons) if reason in found]
     found[broken] = Inference(broken, goal.kind, tuple(premises))

@@ -124,7 +124,8 @@ class Result:
         from ..views import story
         from ..views.graphs import derivation_graph
 
-        return derivation_graph(self._causes(), self.trace, story.headline(self))
+        causes = self._causes()
+        return derivation_graph(causes, self.trace, story.headline(self), story.writer(self))
 
     def guard_graph(self) -> Graph:
         """A networkx graph from a proved secret to its guard keys, and from those to theirs.
@@ -157,6 +158,19 @@ class Result:
         from ..views.text import describe, plain
 
         return "\n".join(describe(self, plain))
+
+    def _repr_html_(self) -> str:
+        from ..views.html import result_html
+
+        return result_html(self)
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import publish_display_data
+
+        from ..views.html import result_outputs
+
+        for output in result_outputs(self):
+            publish_display_data(output)
 
     def __repr__(self) -> str:
         return f"<Result {self.name}: {self.verdict}>"
@@ -220,6 +234,11 @@ class Report(Mapping[str, Result]):
         from ..views.text import plain, report_text
 
         return report_text(self, plain)
+
+    def _repr_html_(self) -> str:
+        from ..views.html import report_html
+
+        return report_html(self)
 
     def __repr__(self) -> str:
         verdicts = ", ".join(f"{name}: {result.verdict}" for name, result in self.items())

@@ -10,22 +10,48 @@ from argparse import Namespace
 from ..api.results import Report
 from ..errors import InputError, LimitError
 from ..files import write_whole
-from ..model.protocol import UNDECIDED
+from ..model.protocol import ATTACK, UNDECIDED
+from ..views.text import printable
 from .progress import Progress
 
 
 def write_outputs(arguments: Namespace, reports: list[Report], progress: Progress) -> bool:
     """Write each file that was asked for, and say whether all were written."""
     written = True
-    for path, write in ((arguments.certificates, _certificates),):
+    outputs = (
+        (arguments.certificates, _certificates),
+        (arguments.graph, _graph),
+        (arguments.html, _html),
+    )
+    for path, write in outputs:
         if path:
             progress(f"writing {path}")
             try:
-                progress.print(write(path, reports), error=True)
+                progress.print(printable(write(path, reports)), error=True)
             except (InputError, LimitError) as error:
                 progress.print(str(error), error=True)
                 written = False
     return written
+
+
+def _graph(path: str, reports: list[Report]) -> str:
+    attacks = [(report, r) for report in reports for r in report.values() if r.verdict == ATTACK]
+    if attacks:
+        report, result = min(attacks, key=lambda attack: attack[1]._goal.secret is None)
+        result.derivation().save(path)
+        return f"drew the attack on {result.name} of {report.file} in {path}"
+    for report in reports:
+        if graph := report.guard_graph():
+            graph.save(path)
+            return f"drew the guard keys of {report.file} in {path}"
+    return f"no attack and no guarded secret, so nothing to draw: {path} was not written"
+
+
+def _html(path: str, reports: list[Report]) -> str:
+    from ..views.html import page
+
+    write_whole(path, page(reports))
+    return f"wrote the report to {path}"
 
 
 def _certificates(folder: str, reports: list[Report]) -> str:

@@ -49,7 +49,7 @@ def _result(result: Result) -> dict[str, Any]:
             for message in result.trace
         ]
         data["values"] = {name: str(value) for name, value in result.values.items()}
-        data["bad"] = [str(a) for a in (*result._model._protocol.bad, *result._witness.trace.bad)]
+        data["bad"] = [str(a) for a in story.bad_agents(result)]
     if result.note:
         data["note"] = result.note
     return data

@@ -52,8 +52,10 @@ def dot(picture: Picture) -> str:
     """Users' text appears only in `_text`, so it cannot become DOT."""
     font = f'fontname="monospace", fontcolor="{INK}"'
     title = f", label=<{_text(picture.title, 13, INK, 80)}>" if picture.title else ""
+    is_fan = len(picture.arrows) > 2 and len({head for _, head in picture.arrows}) == 1
     lines = [
         "digraph {",
+        f"  rankdir={'LR' if is_fan else 'TB'};",
         f'  graph [{font}, bgcolor="white", pad=0.2, ranksep=0.28, labelloc=t{title}];',
         f'  node [{font}, shape=box, margin="0.14,0.05", height=0.3];',
         f'  edge [{font}, color="{FAINT}", arrowsize=0.7];',
@@ -61,14 +63,17 @@ def dot(picture: Picture) -> str:
     for place, (text, caption, kind) in enumerate(picture.boxes):
         line, fill, style = _LOOKS.get(kind, _LOOKS[INFERRED])
         rows = [_text(caption, 10, line)] * bool(caption) + [_text(text, 12, INK)]
-        cells = "".join(f'<tr><td balign="left">{row}</td></tr>' for row in rows)
-        label = f'<table border="0" cellspacing="0" cellpadding="1">{cells}</table>'
         look = f'color="{line}", fillcolor="{fill}", style="{style}"'
-        lines.append(f"  n{place} [{look}, label=<{label}>];")
+        lines.append(f"  n{place} [{look}, label={_table(rows, 1)}];")
     for (tail, head), text in picture.arrows.items():
-        label = f" [label=<{_text(text, 10, FAINT, 24)}>]" if text else ""
+        label = f" [label={_table([_text(text, 10, FAINT, 24)], 4)}]" if text else ""
         lines.append(f"  n{tail} -> n{head}{label};")
     return "\n".join([*lines, "}", ""])
+
+
+def _table(rows: list[str], padding: int) -> str:
+    cells = "".join(f'<tr><td balign="left">{row}</td></tr>' for row in rows)
+    return f'<<table border="0" cellspacing="0" cellpadding="{padding}">{cells}</table>>'
 
 
 def _text(text: str, size: int, colour: str, columns: int = _COLUMNS) -> str:

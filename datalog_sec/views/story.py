@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..analysis.causes import first_unguarded
-from ..analysis.derivation import Inference
 from ..analysis.verdicts import Guarding
 from ..model.conditions import ANALZ, AT, BAD, EVENTS, HONEST, NOT, NOTES, SAYS, SYNTH, UNGUARDED
 from ..model.printing import show
@@ -14,11 +13,14 @@ from ..model.terms import AGENT, CRYPT, Term, subterms
 from ..model.unify import replace, substitute
 
 if TYPE_CHECKING:
-    from ..api.results import Result
+    from ..analysis.derivation import Inference
+    from ..api.results import Message, Result
 
 WIDTH = 400
 """Terms in sentences are cut short here; JSON and certificates have them whole."""
 _LINES = 60
+_LONG = 90
+"""A result with a term longer than this is told with the file's abbreviations."""
 _PASSED_ON = ", except in what it passes on, which was guarded already"
 _SHORTFALLS = {
     "alive": "a partner never ran the protocol at all",
@@ -34,8 +36,38 @@ class Section(NamedTuple):
     lines: list[str] = []  # noqa: RUF012 (never mutated)
 
 
+PROMISE = Section("It holds in every trace, with no bound on runs or agents.")
+
+
 def short(term: Term) -> str:
     return show(term, WIDTH)
+
+
+def _shorthand(result: Result) -> Callable[[Term], Term]:
+    from .shorthand import Shorthand
+
+    abbreviations = result._model._scope.abbreviations
+    terms = [*result.values.values(), *[message.content for message in result.trace]]
+    long = abbreviations and any(len(show(term, _LONG)) > _LONG for term in terms)
+    return Shorthand(abbreviations if long else {})
+
+
+def writer(result: Result) -> Callable[[Term], str]:
+    """How every view writes the terms of this result's trace."""
+    fold = _shorthand(result)
+    return lambda term: short(fold(term))
+
+
+def told_trace(result: Result) -> list[Message]:
+    """The trace with its messages whole, but abbreviated as `writer` does."""
+    if not result._witness:
+        return []
+    fold = _shorthand(result)
+    return [message._replace(content=fold(message.content)) for message in result.trace]
+
+
+def bad_agents(result: Result) -> list[Term]:
+    return [*result._model._protocol.bad, *(result._witness.trace.bad if result._witness else ())]
 
 
 def summary(result: Result) -> str:
@@ -61,9 +93,8 @@ def sections(result: Result) -> list[Section]:
     if result.verdict == ATTACK:
         found = [*_cast(result), *_breach(result), *_ending(result)]
     elif result.verdict == VACUOUS:
-        found = [
-            Section("No trace satisfies the goal's premises, which is usually a slip in the model.")
-        ]
+        what = "reaches the claim" if result._goal.role else "satisfies the goal's premises"
+        found = [Section(f"No trace {what}, which is usually a slip in the model.")]
     elif guarding:
         found = _guard_proof(result, guarding)
     elif result.kind == REACHABLE and result.verdict == PROVED:
@@ -100,6 +131,8 @@ def _cast(result: Result) -> list[Section]:
 
 
 def _breach(result: Result) -> list[Section]:
+    from ..analysis.causes import first_unguarded
+
     model, goal, witness = result._model, result._goal, result._witness
     assert witness
     move = first_unguarded(model._protocol, model._theory, goal, witness)
@@ -108,7 +141,7 @@ def _breach(result: Result) -> list[Section]:
     secret = short(substitute(goal.secret, witness.binding))
     rule = f"Rule {move.role}" if move.role else "The spy"
     heading = f"{rule} breaks the guard: {secret} is not under {_list(goal.keys or ())} in"
-    return [Section(heading, [short(move.event.args[-1])])]
+    return [Section(heading, [writer(result)(move.event.args[-1])])]
 
 
 def _ending(result: Result) -> list[Section]:
@@ -116,69 +149,67 @@ def _ending(result: Result) -> list[Section]:
     assert witness
     assert certificate
     conditions = [substitute(c, witness.binding) for c in goal.violations()[certificate.violation]]
-    last = conditions[-1]
+    last, write = conditions[-1], writer(result)
     if last.op == UNGUARDED:
         return [Section("The secret itself does not leak in this trace; the named keys are wrong.")]
+    values = [f"{name} = {write(value)}" for name, value in result.values.items()]
+    claim = f"{result.values.get(goal.role or '')} reaches the claim as {goal.role}, with"
     if goal.secret:
-        what = "the guard key " * bool(certificate.violation) + short(last.args[0])
-        return [Section(f"The spy gets {what}:", _leak(result))]
-    values = [f"{name} = {short(value)}" for name, value in result.values.items()]
+        what = "the guard key " * bool(certificate.violation) + write(last.args[0])
+        leak = Section(f"The spy gets {what}:", _leak(result))
+        return [_with(claim, values, "."), leak] if goal.role else [leak]
     if goal.role:
-        actor = result.values.get(goal.role)
-        claimed = f"{actor} reaches the claim as {goal.role}, with {', '.join(values)},"
-        return [Section(claimed), Section(f"but {_SHORTFALLS[goal.kind]}.")]
+        return [_with(claim, values, ","), Section(f"but {_SHORTFALLS[goal.kind]}.")]
+    held = _with("The premises hold with", values, ",") if values else Section("The premises hold,")
     if last.op != NOT:
-        return [
-            Section("The premises hold with", values),
-            Section("and yet this holds:", [short(last)]),
-        ]
-    missing = Section("but this does not hold:", [_list(last.args)])
-    return [
-        Section("The premises hold with", values) if values else Section("The premises hold,"),
-        missing,
-    ]
+        return [held, Section("and yet this holds:", [write(last)])]
+    anyhow = ", whatever its variables stand for" * bool(last.mask)
+    return [held, Section(f"but this does not hold{anyhow}:", [", ".join(map(write, last.args))])]
+
+
+def _with(opening: str, values: list[str], stop: str) -> Section:
+    """Values go on the opening's line if they fit."""
+    line = f"{opening} {', '.join(values)}{stop}"
+    return Section(line) if len(line) <= _LONG else Section(opening, values)
 
 
 def _leak(result: Result) -> list[str]:
     """The spy's last deductions: those that start from messages and end in the secret."""
     causes = result._causes()
-    numbers = {(m.sender, m.receiver, m.content): m.number for m in reversed(result.trace)}
+    numbers = {message._event: message.number for message in reversed(result.trace)}
     needed = {causes[-1].fact}
     for step in reversed(causes):
         if step.fact in needed and step.fact.op in (ANALZ, SYNTH):
             needed.update(step.premises)
-    told = [
-        sentence
-        for step in causes
-        if step.fact in needed and (sentence := _deduction(step, numbers))
-    ]
-    if len(told) > _LINES:
-        told[_LINES // 2 : -_LINES // 2] = [f"... {len(told) - _LINES:,} more steps ..."]
+    steps = [step for step in causes if step.fact in needed and _is_deduction(step)]
+    hidden, write = len(steps) - _LINES, writer(result)
+    del steps[_LINES // 2 : -_LINES // 2]
+    told = [_deduction(step, numbers, write) for step in steps]
+    if hidden > 0:
+        told.insert(_LINES // 2, f"... {hidden:,} more steps ...")
     return told or ["it is public"]
 
 
-def _deduction(
-    step: Inference,
-    numbers: dict[tuple[Term, Term | None, Term], int],
-) -> str | None:
+def _is_deduction(step: Inference) -> bool:
     fact, rule, premises = step
+    return fact.op == "spies" or (fact.op in (ANALZ, SYNTH) and rule != "Inj" and bool(premises))
+
+
+def _deduction(step: Inference, numbers: dict[Term, int], write: Callable[[Term], str]) -> str:
+    fact, rule, premises = step
+    term = write(fact.args[0])
     if fact.op == "spies":
         source = premises[0] if premises else fact
         if source.op in (SAYS, NOTES):
-            receiver = source.args[1] if source.op == SAYS else None
-            number = numbers[source.args[0], receiver, fact.args[0]]
-            return f"he sees {short(fact.args[0])} in step {number}"
+            return f"he sees {term} in step {numbers[source]}"
         why = f", as {source.args[0]} is bad" if source.op == BAD else " from the start"
-        return f"he holds {short(fact.args[0])}{why}"
-    if fact.op not in (ANALZ, SYNTH) or rule == "Inj" or not premises:
-        return None
-    term = short(fact.args[0])
+        return f"he holds {term}{why}"
     if fact.op == SYNTH:
         return f"he builds {term} ({rule})"
     if len(premises) > 1:
-        ciphertext, key = (short(premise.args[0]) for premise in premises[:2])
+        ciphertext, key = (write(premise.args[0]) for premise in premises[:2])
         return f"he opens {ciphertext} with {key} and gets {term} ({rule})"
-    return f"he takes {term} out of {short(premises[0].args[0])} ({rule})"
+    return f"he takes {term} out of {write(premises[0].args[0])} ({rule})"
 
 
 def guard_claim(guarding: Guarding) -> str:
@@ -259,7 +290,7 @@ def _guard_proof(result: Result, guarding: Guarding, inner: bool = False) -> lis
         found += _guard_proof(result, proof, inner=True)
     if not inner and (trusted := trusted_agents(result)):
         found.append(
-            Section(f"It is hidden from all agents but {_list(trusted)}, even if they collude.")
+            Section(f"It is hidden from all agents but {_list(trusted)}, even if the rest collude.")
         )
     return found
 

@@ -55,7 +55,7 @@ def report_text(report: Report, paint: Paint, brief: bool = False, expect: bool 
 
 
 def describe(result: Result, paint: Paint) -> list[str]:
-    lines = [f"  {line}" for line in trace_lines(result.trace)]
+    lines = [f"  {line}" for line in trace_lines(story.told_trace(result))]
     for heading, items in story.sections(result):
         lines += [f"  {heading}", *[f"    {item}" for item in items]]
     return [paint(printable(story.headline(result)), "heading"), *map(printable, lines)]

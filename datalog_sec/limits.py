@@ -25,7 +25,7 @@ FACTS = 5_000_000
 """Facts derived in one saturation."""
 ABSTRACT_FACTS = 40_000
 """Facts in the merged model, beyond what the file's recorded facts account for."""
-CASES = (400, 4_000, 20_000)
+CASES = (400, 3_000, 12_000)
 """Cases examined for one question. All goals try each figure before any tries the next."""
 CLAUSE_STEPS = 200_000
 """Steps that the checker spends on one question about helper clauses."""

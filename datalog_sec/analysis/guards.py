@@ -17,9 +17,9 @@ from ..engine.theory import GUARD, Theory, built_ins
 from ..model.conditions import GUARD_KEY, HONEST, SAYS
 from ..model.evidence import Guard, Move, Refutation, Witness
 from ..model.protocol import Clause, Goal, Protocol
-from ..model.terms import AGENT, CONST, NO_KEY, NUMBER, Term, listed, make, subterms, var
+from ..model.terms import AGENT, CONST, NUMBER, Term, listed, make, subterms, var
 from ..model.unify import Binding, replace, substitute
-from .prover import Open, Prover, Refuted
+from .prover import NEVER, Open, Prover, Refuted
 
 _ROUNDS = 12
 _ASK = make("<ask>", (var("N"), var("Ks"), var("X")))
@@ -31,14 +31,14 @@ class Sample(NamedTuple):
 
     secret: Term
     messages: list[Term]
-    """Those that the spy saw and that hold the secret."""
+    """The components of what the spy saw that hold the secret."""
     binding: Binding
     openers: dict[Term, Term]
     """The key to each ciphertext around the secret, and that key as a guard key of the goal."""
 
     def keys(self, keys: Sequence[Term]) -> Term:
         plain = [substitute(key.args[0], self.binding) for key in keys if len(key.args) == 1]
-        return listed([NO_KEY, *plain, *[k for k, key in self.openers.items() if key in keys]])
+        return listed([*plain, *[k for k, key in self.openers.items() if key in keys]])
 
 
 def guarded(
@@ -74,6 +74,8 @@ def infer(
     """Guard keys for `subject`, which is known to be secret, and the proof that it is guarded."""
     start = prover.solve(goal.premises, budget)
     samples = [_sample(prover.protocol, subject, start)] if isinstance(start, Witness) else []
+    # Past this many runs the search is following a loop of the protocol, and will not come back.
+    runs = 8 + 2 * len(prover.protocol.rules)
     for _ in range(_ROUNDS):
         keys = list(dict.fromkeys(key for sample in samples for key in sample.openers.values()))
         safety = [prover.solve(breach, budget) for breach in goal.breaches(subject, keys)[1:]]
@@ -82,15 +84,15 @@ def infer(
         }
         chosen = _least(prover, samples, list(safe))
         if chosen is None:
-            return Open("no set of keys that are safe in every trace guards it", 10**9)
-        answer = prover.solve(goal.breaches(subject, chosen)[0], budget)
+            return Open("no set of keys that are safe in every trace guards it", NEVER)
+        answer = prover.solve(goal.breaches(subject, chosen)[0], budget, runs)
         if isinstance(answer, Open):
             return answer
         if isinstance(answer, Refuted):
             breaches = (answer.refutation, *[safe[key] for key in chosen])
             return Guard(subject, tuple(chosen), secrecy, breaches), answer
         samples.append(_sample(prover.protocol, subject, answer))
-    return Open(f"no set of keys was found in {_ROUNDS} rounds", 10**9)
+    return Open(f"no set of keys was found in {_ROUNDS} rounds", NEVER)
 
 
 def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term] | None:
@@ -120,7 +122,7 @@ def _sample(protocol: Protocol, subject: Term, witness: Witness) -> Sample:
     for message in (*protocol.known, *[message for _, message in seen(protocol, witness)]):
         for part, around in protocol.positions(message):
             if part is secret:
-                messages[message] = None
+                messages[around[0] if around else part] = None
                 for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
                     if opener not in openers:
                         openers[opener] = _generalise(protocol, opener, witness)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from ..model.conditions import BUILT_IN, SYNTH
+from ..model.conditions import BUILT_IN, EVENTS, SYNTH, UNGUARDED
 from ..model.evidence import INVERSE, LEARNT, WITHIN
 from ..model.protocol import Position, Protocol
-from ..model.terms import AGENT, FRESH, NO_KEY, UNKNOWN, Term, make, variables
+from ..model.terms import AGENT, FRESH, MSG, NO_KEY, UNKNOWN, Term, make, subterms, variables
 from ..model.unify import substitute
 from .merged import MergedModel
 from .options import Option, Options
 from .state import State
-
-_SCRATCH = 9999
-"""An instance number for counting cases, which no branch reaches."""
 
 
 class Guide:
@@ -20,7 +17,8 @@ class Guide:
         self._protocol, self._options, self._model = protocol, options, model
         self._agents: dict[Term, list[Term] | None] = {}
         self._hidden: dict[tuple[object, ...], bool] = {}
-        self._counts: dict[tuple[object, ...], int] = {}
+        self._counts: dict[tuple[object, ...], tuple[int, Option | None]] = {}
+        self._parts: dict[Term, set[Term]] = {}
         self._variables: dict[Term, list[Term]] = {}
 
     def is_hidden(self, state: State, term: Term) -> bool:
@@ -61,43 +59,56 @@ class Guide:
         return True
 
     def choose(self, state: State) -> tuple[Term | None, list[Option]]:
-        """The split with the fewest cases, but not for ever passing over an old one."""
-        best, lowest = None, 0.0
+        """The next split and its cases; None if nothing is left to explain."""
+        pending = [fact for fact in state.todo if fact not in state.done]
+        containers = [fact.args[2] for fact in pending if fact.op == WITHIN]
+        secrets = [fact.args[0] for fact in state.facts if fact.op == UNGUARDED]
         splits = [
-            (fact, depth)
-            for fact, depth in state.todo.items()
-            if fact not in state.done
-            and not (fact.op == WITHIN and Position(fact.args[2], ()).is_open)
+            (fact, state.todo[fact])
+            for fact in pending
+            if not (fact.op == WITHIN and Position(fact.args[2], ()).is_open)
         ]
         splits += [
             (make(SYNTH, (term,)), depth)
             for term, depth in state.known.items()
             if term not in state.done and term.op != UNKNOWN and term.op != INVERSE
         ]
+        best, lowest = None, 0
         for split, depth in splits:
-            score = self._score(state, split, depth)
+            if len(splits) == 1 or split.op == WITHIN or not (cases := self._cases(state, split)):
+                best = split
+                break
+            # Few cases are good. Counting the depth means that nothing is passed over for ever.
+            score = cases + depth + _reluctance(split, cases)
+            for focus in (containers, secrets):
+                score -= 5 * any(term in self._parts_of(split) for term in focus)
             if best is None or score < lowest:
                 best, lowest = split, score
         return best, self._options.of(best, state.instances + 1) if best else []
 
-    def _score(self, state: State, split: Term, depth: int) -> float:
+    def _parts_of(self, term: Term) -> set[Term]:
+        if term not in self._parts:
+            self._parts[term] = set(subterms([term]))
+        return self._parts[term]
+
+    def _cases(self, state: State, split: Term) -> int:
+        """An estimate, in which building the term counts double: it seldom settles anything."""
         if split not in self._variables:
             self._variables[split] = [v for v in variables(split) if v.sort == AGENT]
         key = (split, *[state.status.get(agent) for agent in self._variables[split]])
-        options = self._options.of(split, _SCRATCH)
-        built = bool(options) and options[0].label == "built"
         if key not in self._counts:
-            self._counts[key] = sum([self.is_viable(state, option) for option in options[built:]])
-        cases: float = self._counts[key]
-        if built and self.is_viable(state, options[0]):
-            cases += W[0]
-        if not cases:
-            return -1
-        if split.op == WITHIN:
-            return 0
-        if split.op not in BUILT_IN and cases > 1:
-            cases += 10
-        return cases + depth * W[1]
+            options = self._options.of(split, state.instances + 1)
+            built = options[0] if options and options[0].label == "built" else None
+            found = [option for option in options if option is not built]
+            self._counts[key] = (sum([self.is_viable(state, option) for option in found]), built)
+        count, built = self._counts[key]
+        return count + 2 * (built is not None and self.is_viable(state, built))
 
 
-W = [2, 0.5]
+def _reluctance(split: Term, cases: int) -> int:
+    """Ciphertexts say most about where they came from; a helper predicate may unfold for ever."""
+    if split.op not in BUILT_IN:
+        return 10 * (cases > 1)
+    if split.op == SYNTH:
+        return 2 * (split.args[0].sort != MSG)
+    return split.op in EVENTS

@@ -35,6 +35,7 @@ from ..model.terms import (
     NUMBER,
     SERVER,
     TRANSPARENT,
+    UNKNOWN,
     Term,
     const,
     make,
@@ -45,7 +46,7 @@ from ..model.terms import (
 from ..model.unify import substitute
 from .demands import ANY, ANYTHING, FILLS, Demands, linear, ranged
 
-_FILLABLE, _WIDEN, _TOO_LARGE = "<fillable>", "<widen>", "<too large>"
+_FILLABLE, _WIDEN, _TOO_LARGE, _GIVEN_UP = "<fillable>", "<widen>", "<too large>", "<given up>"
 
 
 def saturate(protocol: Protocol, theory: Theory, flow: Flow) -> MergedModel | None:
@@ -80,6 +81,7 @@ class MergedModel:
         self._states: dict[tuple[str, int], Term] = {}
         self._answers: dict[tuple[Term, ...], Term] = {}
         self._demanded: set[Term] = set()
+        self._forms: dict[tuple[str, int, Term], list[Term]] = {}
         self._secret_agents: dict[Term, list[int]] = {}
         messages = [s.event.args[-1] for r in protocol.roles.values() for s in r.steps if s.event]
         recorded = sum(1 for _ in subterms(event.args[-1] for event in protocol.facts))
@@ -129,6 +131,7 @@ class MergedModel:
             *initial_clauses(protocol),
             *theory.clauses[SPIES],
             *theory.clauses[ANALZ],
+            Clause("", make(INITIAL, x), (make(_GIVEN_UP, x),)),
             Clause("", make(FILLS, x), (make(ANALZ, x), make(_FILLABLE, x))),
         ]
 
@@ -149,7 +152,7 @@ class MergedModel:
                 state = make(f"<widened {i} {role.name}>", state.args)
                 add(Clause("", state, (source, *[make(_WIDEN, (raw[v], v)) for v in opened])))
                 for x in raw.values():
-                    add(Clause("", make(INITIAL, (x,)), (source, make(_TOO_LARGE, (x,)))))
+                    add(Clause("", make(_GIVEN_UP, (x,)), (source, make(_TOO_LARGE, (x,)))))
             agents = [v for v in tracked if v.sort == AGENT]
             values = [v for v in tracked if v.sort not in (AGENT, MSG) and v not in own_fresh]
             for j, v in enumerate(step.fresh):
@@ -244,8 +247,20 @@ class MergedModel:
             self.knows(substitute(secret, dict(zip(free, row, strict=True)))) for row in values
         )
 
-    def never_fires(self, role: Role, step: int) -> bool:
-        return not self._engine.rows(self._states[role.name, step].op)
+    def may_hold(self, role: Role, step: int, variable: Term, target: Term) -> bool:
+        """Whether a step's variable can have `target` as a part while the spy does not know it."""
+        if variable in role.steps[step].fresh or self._engine.rows(_GIVEN_UP):
+            return True
+        key = (role.name, step, variable)
+        if key not in self._forms:
+            state = self._states[role.name, step]
+            column = state.args.index(variable)
+            values = dict.fromkeys(row[column] for row in self._engine.rows(state.op))
+            parts = [place.part for value in values for place in self._protocol.positions(value)]
+            self._forms[key] = [
+                part for part in dict.fromkeys(parts) if part is not wildcard(part.sort)
+            ]
+        return any(_fits(target, form) for form in self._forms[key])
 
     def hides_fresh(self, tag: Term, values: Sequence[Term], status: dict[Term, str]) -> bool:
         """Whether the spy never learns the value that a run with these `values` makes."""
@@ -270,6 +285,20 @@ class MergedModel:
         if agent not in status:
             return self._agents
         return [a for a in self._agents if (a in self._protocol.bad) == (status[agent] == BAD)]
+
+
+def _fits(term: Term, merged: Term) -> bool:
+    if merged is ANYTHING:
+        return True
+    if term.op == UNKNOWN:
+        return term.sort in (MSG, merged.sort)
+    if term.op == FRESH:
+        return merged is wildcard(term.sort) or (
+            merged.op == FRESH and merged.args[0] is term.args[0]
+        )
+    return term is merged or (
+        bool(term.args) and term.op == merged.op and all(map(_fits, term.args, merged.args))
+    )
 
 
 def _fillable(term: Term) -> Term | None:

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 from .. import limits
 from ..engine.theory import Theory
-from ..model.conditions import BAD, EQUAL, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
+from ..model.conditions import BAD, EQUAL, HONEST, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
 from ..model.evidence import END, EXPOSED, LEARNT, SEEN, START, WITHIN, unknown
 from ..model.flow import Flow
 from ..model.protocol import Position, Protocol, Role
-from ..model.terms import CRYPT, PRIK, SHRK, SPY, TRANSPARENT, UNKNOWN, Term, make, variables
+from ..model.terms import (
+    CRYPT,
+    MSG,
+    PRIK,
+    SHRK,
+    SPY,
+    TRANSPARENT,
+    UNKNOWN,
+    VAR,
+    Term,
+    make,
+    variables,
+)
 from ..model.unify import Binding, substitute, unify
+from .merged import MergedModel
 from .state import Instance
 
 
@@ -37,14 +51,24 @@ class Option(NamedTuple):
     cost: int = 0
 
 
+class _Place(NamedTuple):
+    """A position in a step's output; or, with no role, in the spy's initial knowledge."""
+
+    label: str
+    role: Role | None
+    step: int
+    place: Position
+
+
 class Options:
     """Cases for each kind of split, in the unknowns of the instance `number`."""
 
-    def __init__(self, protocol: Protocol, theory: Theory, flow: Flow) -> None:
-        self._protocol, self._theory, self._flow = protocol, theory, flow
+    def __init__(
+        self, protocol: Protocol, theory: Theory, flow: Flow, model: MergedModel | None = None
+    ) -> None:
+        self._protocol, self._theory, self._flow, self._model = protocol, theory, flow, model
         self._instances: dict[tuple[str, int], Instance] = {}
-        self._places: dict[int, dict[str, list[tuple[str, Instance | None, int, Position]]]] = {}
-        self._templates: list[tuple[Role, int, list[tuple[int, Position]]]] | None = None
+        self._kinds: dict[tuple[str, str], list[_Place]] = {}
         self._options: dict[tuple[Term, int], list[Option]] = {}
 
     def instance(self, role: Role, number: int) -> Instance:
@@ -72,14 +96,16 @@ class Options:
                 Option("known", {}, (make(SYNTH, args),)),
                 *self._meeting(SEEN, args[0], number),
             ]
+        if op == HONEST:
+            return [Option(status, {}, (make(status, args),)) for status in (HONEST, BAD)]
         if op == UNGUARDED:
             return self._meeting(EXPOSED, args[0], number)
         if op == WITHIN:
             mode, target, container, after = args
-            places = enumerate(self._protocol.positions(container))
-            routes = [(f"part {j}", Route(mode, target, place, after)) for j, place in places]
             return [
-                Option(label, b, route=r) for label, r in routes if (b := self._fit(r)) is not None
+                Option(f"part {j}", binding, route=Route(mode, target, place, after))
+                for j, place in enumerate(self._protocol.positions(container))
+                if (binding := self._fit(mode, target, place)) is not None
             ]
         if op in (SAYS, NOTES):
             return self._event(split, number)
@@ -114,70 +140,68 @@ class Options:
 
     def _meeting(self, mode: Term, target: Term, number: int) -> list[Option]:
         options = []
-        for label, instance, i, place in self._candidates(target, number):
-            route = Route(mode, target, place, instance.nodes[i] if instance else START)
-            binding = self._fit(route)
+        for label, role, i, place in self._candidates(target):
+            if role is None:
+                instance = None
+                renaming = {v: unknown(number, v) for v in variables(place.part, *place.around)}
+            elif (
+                place.part.op == VAR
+                and self._model
+                and not self._model.may_hold(role, i, place.part, target)
+            ):
+                continue
+            else:
+                instance = self.instance(role, number)
+                renaming = instance.renaming
+            part = substitute(place.part, renaming)
+            binding = self._fit(mode, target, Position(part, place.around))
             if binding is not None:
+                place = Position(part, tuple([substitute(c, renaming) for c in place.around]))
+                route = Route(mode, target, place, instance.nodes[i] if instance else START)
                 event = instance and instance.events[i]
                 assumed = (make(BAD, event.args[:1]),) if event and event.op == NOTES else ()
                 options.append(Option(label, binding, assumed, END, instance, i, route, 1))
         return options
 
-    def _fit(self, route: Route) -> Binding | None:
-        place = route.place
-        if route.mode is LEARNT and (
-            place.part.op in TRANSPARENT or (place.around and not self._theory.takes_apart(CRYPT))
+    def _fit(self, mode: Term, target: Term, place: Position) -> Binding | None:
+        if mode is LEARNT and (
+            place.part.op in TRANSPARENT or (place.around and not self._decrypts)
         ):
             return None
         binding: Binding = {}
-        return (
-            binding if place.is_open or unify(place.part, route.target, binding, UNKNOWN) else None
-        )
+        return binding if place.is_open or unify(place.part, target, binding, UNKNOWN) else None
 
-    def _candidates(
-        self, target: Term, number: int
-    ) -> list[tuple[str, Instance | None, int, Position]]:
-        """The places in initial knowledge and in rules' outputs that are of the target's kind."""
-        if number not in self._places:
-            self._places[number] = {"": list(self._all_places(number))}
-        places = self._places[number]
-        if Position(target, ()).is_open:
-            return places[""]
-        kind = f"{target.sort} {target.op}"
-        if kind not in places:
-            places[kind] = [
+    @cached_property
+    def _decrypts(self) -> bool:
+        return self._theory.takes_apart(CRYPT)
+
+    def _candidates(self, target: Term) -> list[_Place]:
+        """The places that are of the target's kind."""
+        kind = (target.sort, target.op)
+        if kind not in self._kinds:
+            self._kinds[kind] = [
                 entry
-                for entry in places[""]
-                if entry[3].is_open
-                or entry[3].part.op == target.op
-                or (entry[3].part.sort == target.sort and UNKNOWN in (entry[3].part.op, target.op))
+                for entry in self._places
+                if kind == (MSG, UNKNOWN)
+                or entry.place.is_open
+                or (part := entry.place.part).op == target.op
+                or (part.sort == target.sort and (part.op == VAR or target.op == UNKNOWN))
             ]
-        return places[kind]
+        return self._kinds[kind]
 
-    def _all_places(self, number: int) -> list[tuple[str, Instance | None, int, Position]]:
+    @cached_property
+    def _places(self) -> list[_Place]:
         protocol = self._protocol
-        if self._templates is None:
-            self._templates = [
-                (
-                    role,
-                    i,
-                    list(
-                        enumerate(protocol.positions(s.event.args[-1], self._flow.exposed(role, i)))
-                    ),
-                )
-                for role in protocol.roles.values()
-                for i, s in enumerate(role.steps)
-                if s.event
-            ]
-        found: list[tuple[str, Instance | None, int, Position]] = []
-        for k, message in enumerate(protocol.known):
-            own = {v: unknown(number, v) for v in variables(message)}
-            for j, place in enumerate(protocol.positions(substitute(message, own))):
-                found.append((f"initial {k} part {j}", None, 0, place))
-        for role, i, places in self._templates:
+        found = [
+            _Place(f"initial {k} part {j}", None, 0, place)
+            for k, message in enumerate(protocol.known)
+            for j, place in enumerate(protocol.positions(message))
+        ]
+        for role in protocol.roles.values():
             limits.tick()
-            instance = self.instance(role, number)
-            for j, (part, around) in places:
-                place = Position(instance.rename(part), tuple(map(instance.rename, around)))
-                found.append((f"rule {role.steps[i].label} part {j}", instance, i, place))
+            for i, step in enumerate(role.steps):
+                if step.event:
+                    places = protocol.positions(step.event.args[-1], self._flow.exposed(role, i))
+                    label = f"rule {step.label} part"
+                    found += [_Place(f"{label} {j}", role, i, p) for j, p in enumerate(places)]
         return found

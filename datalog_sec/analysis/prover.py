@@ -21,6 +21,9 @@ from .options import Options
 from .search import Search
 from .witness import candidates
 
+NEVER = 10**9
+"""A limit that no search reaches."""
+
 
 class Refuted(NamedTuple):
     refutation: Refutation
@@ -32,6 +35,7 @@ class Open(NamedTuple):
 
     reason: str
     budget: int
+    """A search of this size or less would do no better."""
 
 
 Answer = Witness | Refuted | Open
@@ -44,7 +48,6 @@ class Prover:
         self.protocol, self.theory = protocol, theory
         self.checker = Checker(protocol)
         self._flow = Flow(protocol)
-        self._options = Options(protocol, theory, self._flow)
         self._answers: dict[tuple[Term, ...], Answer] = {}
         self.fired: set[tuple[str | None, int]] = set()
         """The steps of roles that some witness has taken."""
@@ -63,15 +66,19 @@ class Prover:
         return self.model.invariant if self.model else None
 
     @cached_property
+    def _options(self) -> Options:
+        return Options(self.protocol, self.theory, self._flow, self.model)
+
+    @cached_property
     def _guide(self) -> Guide:
         return Guide(self.protocol, self._options, self.model)
 
-    def solve(self, conditions: tuple[Term, ...], budget: int) -> Answer:
-        """Examine at most `budget` cases."""
+    def solve(self, conditions: tuple[Term, ...], budget: int, runs: int = NEVER) -> Answer:
+        """Examine at most `budget` cases, of at most `runs` runs."""
         answer = self._answers.get(conditions)
         if answer is None or (isinstance(answer, Open) and answer.budget < budget):
             answer = self._recorded(conditions) or self._excluded(conditions)
-            answer = self._answers[conditions] = answer or self._search(conditions, budget)
+            answer = self._answers[conditions] = answer or self._search(conditions, budget, runs)
             if isinstance(answer, Witness):
                 self.fired.update((move.role, move.step) for move in answer.trace.moves)
         return answer
@@ -104,10 +111,10 @@ class Prover:
         except Rejected:
             return witness
 
-    def _search(self, conditions: tuple[Term, ...], budget: int) -> Answer:
+    def _search(self, conditions: tuple[Term, ...], budget: int, runs: int) -> Answer:
         search = Search(self.protocol, self._options, self._guide, conditions)
         failed = ""
-        for state in search.traces(budget):
+        for state in search.traces(budget, runs=runs):
             for witness in candidates(state, search.variables, conditions):
                 try:
                     return replay(self.protocol, witness, conditions)
@@ -116,13 +123,13 @@ class Prover:
         if search.proof:
             return Refuted(search.proof, search.guarding)
         searched = f"{search.examined:,} cases with up to {search.most_runs} runs"
-        if search.examined >= budget:
+        if search.work >= budget:
             return Open(
                 f"the limit on cases was reached: {searched} gave no attack or proof", budget
             )
         cause = (
             f"a suspected trace did not replay ({failed})"
             if failed
-            else "the depth limit was reached"
+            else "the cases kept growing deeper"
         )
-        return Open(f"{cause}; {searched} were searched", 10**9)
+        return Open(f"{cause}; {searched} were searched", NEVER)

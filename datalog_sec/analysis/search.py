@@ -14,8 +14,10 @@ from itertools import count
 from .. import limits
 from ..model.conditions import (
     AT,
+    BAD,
     BUILT_IN,
     EQUAL,
+    HONEST,
     NOT,
     SYNTH,
     UNEQUAL,
@@ -24,7 +26,19 @@ from ..model.conditions import (
 )
 from ..model.evidence import END, EXPOSED, INDUCTION, INVERSE, LEARNT, START, WITHIN, Cases, unknown
 from ..model.protocol import Protocol
-from ..model.terms import CRYPT, MSG, NO_KEY, UNKNOWN, VAR, Term, make, subterms, variables
+from ..model.terms import (
+    AGENT,
+    CRYPT,
+    MSG,
+    NO_KEY,
+    UNKNOWN,
+    VAR,
+    Term,
+    components,
+    make,
+    subterms,
+    variables,
+)
 from ..model.unify import Binding, mask_of, substitute, unify
 from .entail import Entailment
 from .guide import Guide
@@ -45,51 +59,40 @@ class Search:
         self._positive = [c for c in conditions if c.op != NOT]
         self._negated = [c for c in conditions if c.op == NOT]
         self._inductive = any(c.op not in BUILT_IN for c in self._positive)
+        asked = subterms([c for c in conditions if c.op in (NOT, UNGUARDED)])
+        self._asks_honesty = any(t.op in (HONEST, BAD, *protocol.clauses) for t in asked)
         self.proof: Cases | None = None
-        self.examined = 0
-        self.most_runs = 0
+        self.examined = self.work = self.most_runs = 0
         self.guarding: dict[str, dict[int, None]] = {}
         """For each rule that may send the secret, which guard keys were found to cover it."""
 
-    def traces(self, budget: int, start: State | None = None) -> Iterator[State]:
+    def traces(self, budget: int, start: State | None = None, runs: int = 10**9) -> Iterator[State]:
+        """Stops after `budget` cases, a large one counting as several, or at more than `runs` runs."""
         root = start or self._root()
         proof = root.proof if root else Cases()
         complete = True
-        serial = count(0, -1)
-        # The same states wait in two queues: cheapest first, and nearest to done first.
-        cheapest: list[tuple[int, int, State]] = [(0, 0, root)] if root else []
-        nearest = cheapest.copy()
-        waiting = {id(root)} if root else set()
-        while waiting and self.examined < budget:
+        frontier = _Frontier()
+        if root:
+            frontier.add(root)
+        while frontier and self.work < budget and self.most_runs <= runs:
             limits.tick()
-            state = heappop(
-                nearest if self.examined > 200 and self.examined % 3 == 0 else cheapest
-            )[2]
-            if id(state) not in waiting:
-                continue
-            waiting.remove(id(state))
+            state = frontier.take(greedy=self.examined > 200 and self.examined % 3 == 0)
             self.examined += 1
+            self.work += 1 + len(state.order) // 150
             self.most_runs = max(self.most_runs, len(state.runs))
             split, options = self._induction(state) or self._guide.choose(state)
-            if (
-                split is None
-                or max(state.depth, split.depth) > limits.NESTING
-                or (split.mask and split.size > limits.PATTERN_SIZE)
-            ):
+            if split is None:
+                yield state
+                split, options = self._honesty(state)
+            if split is None or state.depth > limits.NESTING or _is_too_large(split):
                 complete = False
-                if split is None:
-                    yield state
-                continue
-            state.proof.split = split
-            for option in reversed(options):
-                if child := self._take(state, split, option):
-                    state.proof.cases[option.label] = child.proof
-                    size = child.cost + sum([2 + run.taken for run in child.runs.values()])
-                    left = len(child.known) + len(child.todo) - len(child.done)
-                    waiting.add(id(child))
-                    heappush(cheapest, (size, order := next(serial), child))
-                    heappush(nearest, (size + 4 * left - child.depth, order, child))
-        if complete and not waiting:
+            else:
+                state.proof.split = split
+                for option in reversed(options):
+                    if child := self._take(state, split, option):
+                        state.proof.cases[option.label] = child.proof
+                        frontier.add(child)
+        if complete and not frontier:
             self.proof = proof
 
     def _given(self, condition: Term, values: tuple[Term, ...]) -> Term:
@@ -204,7 +207,7 @@ class Search:
             if op == UNEQUAL and fact.args[0] is fact.args[1]:
                 return True
             if op == _LOCK:
-                locks.append(fact.args[0])
+                locks.append(fact.args)
             elif op == WITHIN and fact not in state.done:
                 _, _, container, after = fact.args
                 if ancestors(earlier, after).issuperset(state.leaves(container)):
@@ -212,17 +215,32 @@ class Search:
         for negation in self._negated:
             if Entailment(state).holds(self._given(negation, state.values).args):
                 return True
-        return any(self._is_guarded(state, lock) for lock in locks)
+        return any(self._is_guarded(state, earlier, *lock) for lock in locks)
 
-    def _is_guarded(self, state: State, lock: Term) -> bool:
-        if self._protocol.inverse_is_open(lock):
-            return False
+    def _is_guarded(
+        self, state: State, earlier: dict[Term, list[Term]], lock: Term, step: Term
+    ) -> bool:
+        """Whether a guard key opens the lock: visibly, or since it alone guarded an earlier message."""
+        secret, *keys = next(fact for fact in state.facts if fact.op == UNGUARDED).args
         opener = self._protocol.inverse(lock)
-        for i, key in enumerate(next(f for f in state.facts if f.op == UNGUARDED).args[1:]):
+        for i, key in enumerate(() if self._protocol.inverse_is_open(lock) else keys):
             if Entailment(state).holds((make(EQUAL, (key.args[0], opener)), *key.args[1:])):
                 self.guarding.setdefault(state.culprit, {})[i] = None
                 return True
+        alike = [t for t in state.known if t.op == CRYPT and t.args[1] is lock]
+        if any(secret in components(t.args[0]) and t in ancestors(earlier, step) for t in alike):
+            self.guarding.setdefault(state.culprit, {}).update(dict.fromkeys(range(len(keys))))
+            return True
         return opener is NO_KEY
+
+    def _honesty(self, state: State) -> tuple[Term | None, list[Option]]:
+        """When a finished state will not do, the reason may be an agent that could be bad."""
+        values = [*state.values, *[v for run in state.runs.values() for v in run.values]]
+        for agent in variables(*values) if self._asks_honesty else ():
+            if agent.sort == AGENT and agent not in state.status:
+                split = make(HONEST, (agent,))
+                return split, self._options.of(split, 0)
+        return None, []
 
     def _induction(self, state: State) -> tuple[Term, list[Option]] | None:
         """A split on a smaller instance of the conditions, which a least counterexample forbids."""
@@ -259,6 +277,37 @@ class Search:
         return options
 
 
+class _Frontier:
+    """The open cases, in two orders: smallest first, and nearest to done first."""
+
+    def __init__(self) -> None:
+        self._states: dict[int, State] = {}
+        self._smallest: list[tuple[int, int]] = []
+        self._nearest: list[tuple[int, int]] = []
+        self._serial = count(0, -1)  # among equals, the newest
+
+    def __bool__(self) -> bool:
+        return bool(self._states)
+
+    def add(self, state: State) -> None:
+        size = state.cost + sum([2 + run.taken for run in state.runs.values()])
+        left = len(state.known) + len(state.todo) - len(state.done)
+        self._states[serial := next(self._serial)] = state
+        heappush(self._smallest, (size, serial))
+        heappush(self._nearest, (size + 4 * left - state.depth, serial))
+
+    def take(self, greedy: bool) -> State:
+        while (
+            serial := heappop(self._nearest if greedy else self._smallest)[1]
+        ) not in self._states:
+            pass
+        return self._states.pop(serial)
+
+
+def _is_too_large(term: Term) -> bool:
+    return bool(term.mask) and (term.depth > limits.NESTING or term.size > limits.PATTERN_SIZE)
+
+
 def _merge_runs(state: State, instance: Instance | None, binding: Binding) -> bool:
     """Runs that turn out to be one run have the same values."""
     runs = [(name, run.values) for name, run in state.runs.items()]
@@ -292,7 +341,7 @@ def _follow(state: State, route: Route, binding: Binding, mask: int) -> None:
         if i < len(around) and mode is LEARNT:
             state.done.add(after := inner)
         elif i < len(around) and mode is EXPOSED:
-            state.facts.append(make(_LOCK, inner.args[1:]))
+            state.facts.append(make(_LOCK, (inner.args[1], after)))
     if route.place.is_open:
         container = substitute(route.place.part, binding, mask)
         state.assume(make(WITHIN, (mode, target, container, after)), END)

@@ -14,7 +14,7 @@ from ..model.evidence import Certificate, Guard, Witness
 from ..model.protocol import ATTACK, PROVED, REACHABLE, UNDECIDED, VACUOUS, Goal, Protocol
 from ..model.terms import LONG_TERM, TRANSPARENT, Term, components, make, sweep
 from . import guards
-from .prover import Open, Prover, Refuted
+from .prover import NEVER, Open, Prover, Refuted
 from .shrink import shrink
 
 
@@ -131,17 +131,19 @@ class Analysis:
         if isinstance(premises, Refuted):
             self._accept(goal, self._proof(goal, VACUOUS, premises))
             return True
-        notes = []
+        notes, gaps = [], []
         if isinstance(premises, Open):
+            gaps.append(premises)
             notes.append("no trace with the goal's premises was found, so it may be vacuous")
         if goal.secret and not outcome.guarding:
             found = self._guard(goal, outcome.certificate, budget, ())
             if isinstance(found, Open):
+                gaps.append(found)
                 notes.append(f"no guard keys: {found.reason}")
             else:
                 outcome = outcome._replace(certificate=found[0], guarding=found[1])
         self.outcomes[goal.name] = outcome._replace(note="; ".join(notes))
-        return not notes
+        return all(gap.budget > budget for gap in gaps)
 
     def _guard(
         self, goal: Goal, proof: Certificate, budget: int, above: tuple[Term, ...]
@@ -184,7 +186,7 @@ class Analysis:
             answer = self._prover.solve((*goal.premises, make(SYNTH, (part,))), budget)
             if isinstance(answer, Refuted):
                 return guards.infer(self._prover, goal, part, answer.refutation, budget)
-        return Open("no one component is secret in every trace, though never all are known", 10**9)
+        return Open("no one component is secret in every trace, though never all are known", NEVER)
 
     def _warn_of_dead_rules(self) -> None:
         prover = self._prover

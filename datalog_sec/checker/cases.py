@@ -9,6 +9,7 @@ from ..model.conditions import (
     BAD,
     BUILT_IN,
     EQUAL,
+    HONEST,
     NOT,
     NOTES,
     PARTS,
@@ -33,6 +34,7 @@ from ..model.evidence import (
 from ..model.flow import Flow
 from ..model.protocol import Position, Protocol, Role
 from ..model.terms import (
+    AGENT,
     ARITY,
     CRYPT,
     FRESH,
@@ -46,6 +48,7 @@ from ..model.terms import (
     UNKNOWN,
     VAR,
     Term,
+    components,
     make,
     variables,
 )
@@ -55,14 +58,15 @@ from .logic import Rejected, Undecided, solutions
 from .situation import Situation, instance
 
 _LOCK = "<lock>"
-"""``lock(K)``: the first unguarded occurrence is inside a ciphertext made with K."""
+"""``lock(K, step)``: the first unguarded occurrence, at that step, is encrypted with K."""
 Case = tuple[str, Situation]
 
 
 class Sources:
     """Every place in a rule's output where the spy could first meet a term."""
 
-    def __init__(self, protocol: Protocol, flow: Flow) -> None:
+    def __init__(self, protocol: Protocol, flow: Flow, closure: Closure | None) -> None:
+        self.closure = closure
         self._places = [
             (role, i, protocol.positions(step.event.args[-1], flow.exposed(role, i)))
             for role in protocol.roles.values()
@@ -70,22 +74,24 @@ class Sources:
             if step.event
         ]
         self._found: dict[tuple[Term, int], list[tuple[Role, int, int, Position]]] = {}
-        self._instances: dict[int, list[tuple[Role, int, int, Position]]] = {}
 
     def of(self, target: Term, number: int) -> list[tuple[Role, int, int, Position]]:
         """The places that may hold `target`, in the unknowns of the instance `number`."""
-        if number not in self._instances:
-            self._instances[number] = []
-            for role, i, places in self._places:
-                limits.tick()
-                values = instance(role, number)[1]
-                self._instances[number] += [
-                    (role, i, j, _renamed(place, values)) for j, place in enumerate(places)
-                ]
         if (target, number) not in self._found:
-            self._found[target, number] = [
-                entry for entry in self._instances[number] if _may_hold(entry[3], target)
-            ]
+            found = self._found[target, number] = []
+            for role, i, places in self._places:
+                for j, place in enumerate(places):
+                    part = place.part
+                    if part.op == VAR:
+                        if part.sort not in (MSG, target.sort) and target.op != UNKNOWN:
+                            continue
+                        if self.closure and not self.closure.may_hold(role, i, part, target):
+                            continue
+                    elif target.op not in (part.op, UNKNOWN):
+                        continue
+                    values = instance(role, number)[1]
+                    if place.is_open or unify(substitute(part, values), target, {}, UNKNOWN):
+                        found.append((role, i, j, _renamed(place, values)))
         return self._found[target, number]
 
 
@@ -102,14 +108,8 @@ def _may_hold(place: Position, target: Term) -> bool:
 class Refuter:
     """Checks that some conditions hold of no trace."""
 
-    def __init__(
-        self,
-        protocol: Protocol,
-        sources: Sources,
-        closure: Closure | None,
-        conditions: tuple[Term, ...],
-    ) -> None:
-        self._protocol, self._sources, self._closure = protocol, sources, closure
+    def __init__(self, protocol: Protocol, sources: Sources, conditions: tuple[Term, ...]) -> None:
+        self._protocol, self._sources, self._closure = protocol, sources, sources.closure
         self._variables = variables(*universal(conditions))
         self._positive = [c for c in conditions if c.op != NOT]
         self._negated = [c for c in conditions if c.op == NOT]
@@ -146,7 +146,7 @@ class Refuter:
                 _, _, container, after = fact.args
                 if all(case.precedes(leaf, after) for leaf in case.leaves(container)):
                     return True
-            if fact.op == _LOCK and self._is_guard_key(case, fact.args[0]):
+            if fact.op == _LOCK and self._is_guard_key(case, *fact.args):
                 return True
         if self._closure:
             runs = dict(case.runs)
@@ -157,13 +157,16 @@ class Refuter:
                     return True
         return any(_entails(case, self._for(c, case.values).args) for c in self._negated)
 
-    def _is_guard_key(self, case: Situation, lock: Term) -> bool:
-        if self._protocol.inverse_is_open(lock):
-            return False
+    def _is_guard_key(self, case: Situation, lock: Term, step: Term) -> bool:
+        secret, *keys = next(fact for fact in case.given if fact.op == UNGUARDED).args
+        for term in case.known:  # all before the step is guarded, so a sole lock there is a guard
+            sole = term.op == CRYPT and term.args[1] is lock and secret in components(term.args[0])
+            if sole and case.precedes(term, step):
+                return True
         opener = self._protocol.inverse(lock)
-        keys = [key for fact in case.given if fact.op == UNGUARDED for key in fact.args[1:]]
-        return opener is NO_KEY or any(
-            _entails(case, (make(EQUAL, (key.args[0], opener)), *key.args[1:])) for key in keys
+        return not self._protocol.inverse_is_open(lock) and (
+            opener is NO_KEY
+            or any(_entails(case, (make(EQUAL, (k.args[0], opener)), *k.args[1:])) for k in keys)
         )
 
     def _split(self, case: Situation, on: Term) -> Iterator[Case]:
@@ -172,6 +175,10 @@ class Refuter:
             yield from self._induction(case, args)
         elif op == SYNTH and len(args) == 1 and args[0] in case.known:
             yield from self._learning(case, args[0])
+        elif op == HONEST and len(args) == 1 and args[0].op == UNKNOWN and args[0].sort == AGENT:
+            yield from (
+                (status, _case(case, [make(status, args)], END)) for status in (HONEST, BAD)
+            )
         elif on not in case.given:
             raise Rejected(f"the proof splits on {on}, which is not given")
         elif op in (SAYS, NOTES):
@@ -256,7 +263,7 @@ class Refuter:
             if mode is LEARNT:
                 after = ciphertext
             elif mode is EXPOSED:
-                case.given.append(make(_LOCK, ciphertext.args[1:]))
+                case.given.append(make(_LOCK, (ciphertext.args[1], after)))
         enter(target)
         if place.is_open:
             case.given.append(make(WITHIN, (mode, target, place.part, after)))

@@ -6,11 +6,11 @@ and whatever the spy fills in himself is a wildcard.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from .. import limits
-from ..model.conditions import ANALZ, AT, BAD, HEARS, HONEST, NOTES, SAYS, SYNTH
+from ..model.conditions import AT, BAD, HEARS, HONEST, NOT, NOTES, SAYS, SYNTH
 from ..model.evidence import Invariant, origin, wildcard
 from ..model.flow import Flow
 from ..model.protocol import Protocol, Role
@@ -28,15 +28,18 @@ from ..model.terms import (
     SHRK,
     SPY,
     TRANSPARENT,
+    UNKNOWN,
     Term,
     components,
     make,
+    pairs,
     variables,
 )
 from ..model.unify import Binding, substitute
 from .logic import Rejected
 
 ANYTHING = wildcard(MSG)
+_PENDING = wildcard("pending")
 
 
 class Closure:
@@ -59,6 +62,10 @@ class Closure:
         self._states: dict[tuple[str, int], list[Binding]] = {}
         self._secrets: dict[Term, list[Term]] = {}
         """For each origin of a fresh value that is not sent in the clear, its run's agents."""
+        self._widened = False
+        self._ways: dict[Term, list[Binding]] = {}
+        self._satisfying: dict[tuple[Term, ...], list[Binding]] = {}
+        self._parts: dict[tuple[str, int, Term], set[Term]] = {}
         self._check_spy()
         for role in protocol.roles.values():
             self._check_role(role)
@@ -72,7 +79,7 @@ class Closure:
                 self._require(substitute(pattern, binding), "the spy's initial knowledge")
         for term in self._by_op.get(CRYPT, ()):
             limits.tick()
-            if self._can(protocol.inverse(term.args[1]), {}):
+            if self._can(protocol.inverse(term.args[1])):
                 self._require(term.args[0], f"Decrypt of {term}")
 
     def _check_role(self, role: Role) -> None:
@@ -127,6 +134,7 @@ class Closure:
         if value.sort != MSG or value.size <= self._widen_above:
             return value
         self._require(value, where)
+        self._widened = True
         return ANYTHING
 
     def _has(self, term: Term) -> bool:
@@ -148,89 +156,100 @@ class Closure:
 
     def _satisfy(self, conditions: Sequence[Term], states: list[Binding]) -> list[Binding]:
         """A condition that the merged model cannot judge is dropped, which only adds states."""
-        for condition in sorted(conditions, key=lambda c: (c.op in (SYNTH, ANALZ), c.op != HONEST)):
-            found = (new for state in states for new in self._holds(condition, state))
-            states = list({frozenset(state.items()): state for state in found}.values())
+        for condition in sorted(conditions, key=lambda c: c.op != HONEST):
+            op, args = condition.op, condition.args
+            if op in (HONEST, BAD):
+                agents = [a for a in self._agents if (a in self._protocol.bad) == (op == BAD)]
+                states = _join(states, [way for a in agents for way in self._match(args[0], a)])
+            elif op == HEARS:
+                states = self._send(args[1], states)
+            elif op in (SAYS, NOTES):
+                ways = [way for e in self._by_op.get(op, ()) for way in self._match(condition, e)]
+                if op == SAYS:
+                    ways += self._send(pairs(args[1:]), self._match(args[0], SPY))
+                states = _join(states, ways)
+            elif op == AT:
+                role = self._protocol.roles[args[0].args[0].name]
+                runs = self._states[role.name, int(args[0].args[1].name)]
+                given = dict(zip(role.variables, args[1:], strict=False))
+                states = _join(
+                    states,
+                    [w for r in runs for w in self._match_all([(given[v], r[v]) for v in r])],
+                )
         return states
 
-    def _holds(self, condition: Term, state: Binding) -> Iterator[Binding]:
-        limits.tick()
-        op, args = condition.op, condition.args
-        if op in (HONEST, BAD):
-            for agent in self._agents:
-                if (agent in self._protocol.bad) == (op == BAD):
-                    yield from self._match(args[0], agent, state)
-        elif op == HEARS:
-            yield from self._can(args[1], state)
-        elif op in (SYNTH, ANALZ):
-            yield from self._can(substitute(args[0], state), state)
-        elif op in (SAYS, NOTES):
-            for event in self._by_op.get(op, ()):
-                yield from self._match(condition, event, state)
-            if op == SAYS:
-                for faked in self._match(args[0], SPY, state):
-                    yield from self._can(args[2], faked)
-        elif op == AT:
-            role = self._protocol.roles[args[0].args[0].name]
-            for run in self._states[role.name, int(args[0].args[1].name)]:
-                both = [
-                    (p, run[v]) for p, v in zip(args[1:], role.variables, strict=False) if v in run
-                ]
-                yield from self._match_all(both, state)
-        else:
-            yield state
+    def _send(self, pattern: Term, states: list[Binding]) -> list[Binding]:
+        for part in components(pattern):
+            states = _join(states, self._can(part))
+        return states
 
-    def _can(self, pattern: Term, state: Binding) -> list[Binding]:
+    def _can(self, pattern: Term) -> list[Binding]:
         """The ways in which the spy can make a message of this form."""
+        if not pattern.mask and self._has(pattern):
+            return [{}]
         if not pattern.args or pattern.op == FRESH:
-            if not pattern.mask:
-                return [state] * self._has(pattern)
-            if pattern.sort == MSG:
-                return [{pattern: ANYTHING, **state}]
-            if pattern in state:
-                return [state] * (state[pattern] in self._spys(pattern.sort))
-            return [{**state, pattern: value} for value in self._spys(pattern.sort)]
-        if pattern in self._known and not pattern.mask:
-            return [state]
-        ways = []
-        if pattern.op not in TRANSPARENT:
-            for term in self._by_op.get(pattern.op, ()):
-                ways += self._match(pattern, term, state)
-        if pattern.op in (*TRANSPARENT, CRYPT, HASH, PUBK):
-            built = [state]
+            return list(self._fill([pattern], {})) if pattern.mask else []
+        if pattern.op in TRANSPARENT:
+            return self._send(pattern, [{}])
+        if pattern not in self._ways:
+            ways = [way for t in self._by_op.get(pattern.op, ()) for way in self._match(pattern, t)]
+            built: list[Binding] = [{}] if pattern.op in (CRYPT, HASH, PUBK) else []
             for arg in pattern.args:
-                limits.tick()
-                built = [new for old in built for new in self._can(arg, old)]
-            ways += built
-        return ways
+                built = built and self._send(arg, built)
+            self._ways[pattern] = ways + built
+        return self._ways[pattern]
 
-    def _match(self, pattern: Term, value: Term, state: Binding) -> list[Binding]:
+    def _match(self, pattern: Term, value: Term) -> list[Binding]:
+        return self._match_all([(pattern, value)])
+
+    def _match_all(self, stack: list[tuple[Term, Term]]) -> list[Binding]:
         """A `msg` variable takes its value from its first occurrence; later ones match anything."""
-        if pattern is value or pattern is ANYTHING:
-            return [state]
-        if value is ANYTHING:
-            return self._can(pattern, state)
-        if pattern.mask and not pattern.args:
-            if pattern.sort == MSG:
-                return [{pattern: value, **state}]
-            if pattern in state:
-                return [state] * (state[pattern] is value)
-            return [{**state, pattern: value}] * (pattern.sort == value.sort)
-        if pattern.op != value.op or pattern.op in (CONST, FRESH):
-            return []
-        return self._match_all(zip(pattern.args, value.args, strict=False), state)
-
-    def _match_all(self, both: Iterable[tuple[Term, Term]], state: Binding) -> list[Binding]:
-        states = [state]
-        for pattern, value in both:
-            states = [new for old in states for new in self._match(pattern, value, old)]
-            if not states:
-                break
-        return states
+        found: Binding = {}
+        supplied = []
+        while stack:
+            pattern, value = stack.pop()
+            if pattern is value or pattern is ANYTHING:
+                continue
+            if pattern.mask and pattern.sort == MSG and not pattern.args:
+                found.setdefault(pattern, value)
+            elif value is ANYTHING:
+                supplied.append(pattern)
+                for variable in variables(pattern):
+                    if variable.sort == MSG and variable not in found:
+                        found[variable] = _PENDING
+            elif pattern.mask and not pattern.args:
+                if pattern.sort != value.sort or found.setdefault(pattern, value) is not value:
+                    return []
+            elif pattern.op != value.op or pattern.op in (CONST, FRESH):
+                return []
+            else:
+                stack += zip(pattern.args[::-1], value.args[::-1], strict=False)
+        ways = [{v: t for v, t in found.items() if t is not _PENDING} if supplied else found]
+        for pattern in supplied:
+            ways = self._send(pattern, ways)
+        return ways
 
     def excludes(self, conditions: Sequence[Term]) -> bool:
         """Whether no trace satisfies the conditions."""
-        return not self._satisfy(conditions, [{}])
+        premises = tuple([c for c in conditions if c.op not in (SYNTH, NOT)])
+        if premises not in self._satisfying:
+            self._satisfying[premises] = self._satisfy(premises, [{}])
+        known = [c.args[0] for c in conditions if c.op == SYNTH]
+        return not any(
+            all(self._can(substitute(term, state)) for term in known)
+            for state in self._satisfying[premises]
+        )
+
+    def may_hold(self, role: Role, step: int, variable: Term, target: Term) -> bool:
+        """Whether a step's variable can have `target` as a part while the spy does not know it."""
+        if self._widened or variable in role.steps[step].fresh:
+            return True  # here a wildcard may stand for something that he does not know yet
+        key = (role.name, step, variable)
+        if key not in self._parts:
+            values = {state[variable] for state in self._states[role.name, step]}
+            parts = {place.part for value in values for place in self._protocol.positions(value)}
+            self._parts[key] = {part for part in parts if part is not wildcard(part.sort)}
+        return any(_is_like(target, part) for part in self._parts[key])
 
     def hides(self, term: Term, run: Binding, status: dict[Term, str]) -> bool:
         """Whether the spy never knows a fresh value of `run`, or a term that varies only in agents.
@@ -252,7 +271,35 @@ class Closure:
             )
         if any(v.sort != AGENT for v in variables(term)):
             return False
-        return not any(all(fits(*both) for both in way.items()) for way in self._can(term, {}))
+        return not any(all(fits(*both) for both in way.items()) for way in self._can(term))
+
+
+def _join(states: list[Binding], ways: list[Binding]) -> list[Binding]:
+    """Combine those that agree. All of `states` bind the same variables, and so do all `ways`."""
+    limits.tick()
+    if not states or not ways:
+        return []
+    shared = [v for v in ways[0] if v in states[0] and v.sort != MSG]
+    new = [v for v in ways[0] if v not in states[0]]
+    index: dict[tuple[Term, ...], dict[tuple[Term, ...], Binding]] = {}
+    for way in ways:
+        index.setdefault(tuple([way[v] for v in shared]), {})[tuple([way[v] for v in new])] = way
+    return [
+        way | state
+        for state in states
+        for way in index.get(tuple([state[v] for v in shared]), {}).values()
+    ]
+
+
+def _is_like(term: Term, merged: Term) -> bool:
+    """Whether a merged term may stand for `term`, judging by form alone."""
+    if merged is ANYTHING or (term.op == UNKNOWN and term.sort in (MSG, merged.sort)):
+        return True
+    if term.op != merged.op:
+        return term.op == FRESH and merged is wildcard(term.sort)
+    if term.op in (CONST, FRESH):
+        return term is merged or (term.op == FRESH and term.args[0] is merged.args[0])
+    return all(map(_is_like, term.args, merged.args))
 
 
 def _shallow(value: Term) -> Term:

@@ -135,7 +135,7 @@ class History:
                 raise Rejected(f"step {number}: only the spy sends a message by no rule")
             if event.args[1].sort != AGENT or not self.can_make(event.args[2]):
                 raise Rejected(f"step {number} (Fake): the spy cannot send {event.args[2]} yet")
-            self._used.update(subterms(event.args))
+            self._used.update(subterms(event.args, self._used))
             self.record(event)
             return move
         role = self.protocol.roles.get(move.role)
@@ -149,11 +149,12 @@ class History:
         if (last.role, last.step + 1) != (move.role, move.step) or not same_values:
             raise Rejected(f"{where}: this does not continue run {move.run}")
         premises = [substitute(premise, move.binding) for premise in step.premises]
-        values = next(solutions(self, premises, [move.binding.get(v, v) for v in scope]), None)
+        unmet = [p for p in premises if p not in self.events.get(p.op, ())]
+        values = next(solutions(self, unmet, [move.binding.get(v, v) for v in scope]), None)
         if values is None or any(value.mask for value in values):
             raise Rejected(f"{where}: {self.blame(premises)}")
         binding = dict(zip(scope, values, strict=True))
-        self._used.update(subterms(binding[v] for v in scope if v not in step.fresh))
+        self._used.update(subterms([binding[v] for v in scope if v not in step.fresh], self._used))
         for variable in step.fresh:
             if binding[variable].op != CONST or binding[variable] in self._used:
                 raise Rejected(f"{where}: {binding[variable]} is not fresh")

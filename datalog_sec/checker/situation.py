@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ..model.conditions import (
@@ -221,6 +221,7 @@ class Situation:
         return dict.fromkeys([*messages, *[t for m in messages for t in components(m)]])
 
 
+@lru_cache(maxsize=512)
 def instance(role: Role, number: int) -> tuple[Term, Binding]:
     """Unknowns for a run of the role. Its fresh values carry the run's name, so are its alone."""
     run = unknown(number, role.run)

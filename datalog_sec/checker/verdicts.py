@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 from ..model.conditions import AT, GUARD_KEY, HONEST, SYNTH
 from ..model.evidence import Certificate, Guard, Invariant, Refutation, Witness
@@ -23,11 +22,8 @@ class Checker:
         self.protocol = protocol
         self._flow = Flow(protocol)
         self._checked: tuple[Invariant, Closure] | None = None
+        self._sources: dict[Closure | None, Sources] = {}
         self._refuted: set[tuple[object, ...]] = set()
-
-    @cached_property
-    def _sources(self) -> Sources:
-        return Sources(self.protocol, self._flow)
 
     def check(self, certificate: Certificate, goal: Goal | None = None) -> None:
         """Raise `Rejected` unless the certificate shows its verdict for the goal that it names."""
@@ -91,7 +87,9 @@ class Checker:
             if (conditions, refutation, closure) in self._refuted:
                 continue
             if refutation is not None:
-                Refuter(self.protocol, self._sources, closure, conditions).check(refutation)
+                if closure not in self._sources:
+                    self._sources[closure] = Sources(self.protocol, self._flow, closure)
+                Refuter(self.protocol, self._sources[closure], conditions).check(refutation)
             elif closure is None or not closure.excludes(conditions):
                 raise Rejected("the invariant does not rule out " + ", ".join(map(str, conditions)))
             self._refuted.add((conditions, refutation, closure))

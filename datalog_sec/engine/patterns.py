@@ -58,6 +58,7 @@ def shape_of(patterns: Row) -> tuple[Shape, Row]:
     return shape, tuple(first)
 
 
+@lru_cache(maxsize=8192)
 def matcher(shape: Shape) -> Callable[[Row], Row | None]:
     opened, constants, sorts, repeats, row = shape
     pick = picker(row)

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 from .. import limits
 from ..errors import LimitError
-from ..model.conditions import EQUAL, UNEQUAL
+from ..model.conditions import EQUAL, NOT, UNEQUAL
 from ..model.protocol import Clause
 from ..model.terms import Term
 from ..model.unify import substitute
-from .joins import BuiltIns, Function, Join, Literal
-from .patterns import Row
+from .joins import Body, BuiltIns, Function, Join
+from .patterns import Row, shape_of
 from .strata import stratify
 from .tables import Relation
 
@@ -70,8 +70,9 @@ class Engine:
             return None
         join, row = origin
         binding = {variable: row[place] for variable, place in join.places.items()}
-        body = [x for x in join.clause.body if x.op not in self.built_ins]
-        return Because(join.clause.label, [substitute(x, binding) for x in body])
+        clause = join.body.clause
+        body = [x for x in clause.body if x.op not in self.built_ins]
+        return Because(clause.label, [substitute(x, binding) for x in body])
 
     def add_facts(self, facts: Iterable[Term]) -> None:
         for fact in facts:
@@ -89,9 +90,10 @@ class Engine:
         for stratum in stratify(clauses):
             starts = [self._install(clause) for clause in stratum]
             for join in starts:
-                table = join.first.table if join.first else None
-                if (table is None or table.rows) and (stages := join.plan()) is not None:
-                    rows: list[Row] = table.rows if table else [()]
+                if (stages := join.prepare()) is not None:
+                    rows: list[Row] = [()]
+                    if join.first is not None:
+                        rows = join.body.tables[join.first][1].rows
                     for stage in stages:
                         rows = stage(rows)
                     self._derive(join, rows)
@@ -110,16 +112,22 @@ class Engine:
     def _install(self, clause: Clause) -> Join:
         """Make new facts trigger the clause; return a join that catches up on the stable ones."""
         limits.tick()
-        body = [Literal(term, self._relation, self.built_ins) for term in clause.body]
-        target = self._relation(clause.head.op)
+        body = Body(clause, self._relation(clause.head.op), {}, {}, [])
         start, fewest = None, 0
-        for literal in body:
-            if literal.table and not literal.negated:
-                join = Join(clause, body, literal, target)
-                literal.table.joins.append(join)
-                if start is None or len(literal.table.rows) < fewest:
-                    start, fewest = join, len(literal.table.rows)
-        return start or Join(clause, body, None, target)
+        for i, literal in enumerate(clause.body):
+            call = literal.args[0] if literal.op == NOT else literal
+            if call.op in self.built_ins:
+                body.functions[i] = self.built_ins[call.op]
+                continue
+            relation = self._relation(call.op)
+            table = relation.table(shape_of(call.args)[0])
+            body.tables[i] = (relation, table)
+            if call is literal:
+                body.positive.append(table)
+                table.joins.append(join := Join(body, i))
+                if start is None or len(table.rows) < fewest:
+                    start, fewest = join, len(table.rows)
+        return start or Join(body, None)
 
     def _derive(self, join: Join, rows: list[Row]) -> None:
         target, build = join.target, join.build
@@ -155,7 +163,7 @@ class Engine:
                         index.setdefault(key(row), []).append(row)
                 for join in table.joins:
                     stages = join.stages
-                    if stages is None and (stages := join.plan()) is None:
+                    if stages is None and (stages := join.prepare()) is None:
                         continue
                     rows = [row]
                     for stage in stages:

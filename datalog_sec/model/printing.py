@@ -24,7 +24,7 @@ def show(term: Term, width: int | None = None) -> str:
     while stack and left >= 0:
         item = stack.pop()
         if isinstance(item, Term) and item.args:
-            stack += reversed(_pieces(item))
+            stack += reversed(_pieces(item, left + 1))
         else:
             out.append(item if isinstance(item, str) else _atom(item))
             left -= len(out[-1])
@@ -42,21 +42,22 @@ def _atom(term: Term) -> str:
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _pieces(term: Term) -> list[Term | str]:
+def _pieces(term: Term, most: int) -> list[Term | str]:
+    """`most` is more items than can still be shown."""
     op, args = term.op, term.args
     if op == PAIR:
-        return ["(", *_commas(spine(term, PAIR)), ")"]
+        return ["(", *_commas(spine(term, PAIR, most)), ")"]
     if op == CONS:
-        *items, tail = spine(term, CONS)
+        *items, tail = spine(term, CONS, most)
         end: list[Term | str] = ["]"] if tail is NIL else [" | ", tail, "]"]
         return ["[", *_commas(items), *end]
     if op == CRYPT:
-        body = _commas(spine(args[0], PAIR))
+        body = _commas(spine(args[0], PAIR, most))
         if args[1].sort == FUNCTION and args[1].op == CONST:
             return [args[1], "(", *body, ")"]
         return ["{", *body, "}", args[1]]
     if op == HASH:
-        return ["hash(", *_commas(spine(args[0], PAIR)), ")"]
+        return ["hash(", *_commas(spine(args[0], PAIR, most)), ")"]
     if op == HEARS:
         return ["says(_, ", *_commas(list(args)), ")"]
     if op in (EQUAL, UNEQUAL):

@@ -51,10 +51,15 @@ class Term:
     size: int
     depth: int
 
-    def __repr__(self) -> str:
+    def __str__(self) -> str:
         from .printing import show
 
         return show(self)
+
+    def __repr__(self) -> str:
+        from .printing import show
+
+        return show(self, 2000)
 
     def __reduce__(self) -> tuple[object, ...]:
         rows = {term: i for i, term in enumerate(subterms([self]))}
@@ -162,10 +167,10 @@ def _fold(op: str, items: Sequence[Term], last: Term) -> Term:
     return last
 
 
-def spine(term: Term, op: str) -> list[Term]:
-    """The items of a tuple or list (`op` says which), and last whatever ends it."""
-    items = []
-    while term.op == op:
+def spine(term: Term, op: str, most: int = -1) -> list[Term]:
+    """The items of a tuple or list (`op` says which), up to `most`, and last the rest of it."""
+    items: list[Term] = []
+    while term.op == op and len(items) != most:
         items.append(term.args[0])
         term = term.args[1]
     return [*items, term]

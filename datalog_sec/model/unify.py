@@ -23,16 +23,22 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
     """
     if not term.mask & mask:
         return term
-    args = term.args
-    if not args:
+    if not term.args:
         value = binding.get(term)
         if value is None:
             return term
         return substitute(value, binding, mask) if value.mask & mask else value
-    if len(args) == 2:
-        left, right = substitute(args[0], binding, mask), substitute(args[1], binding, mask)
-        return term if left is args[0] and right is args[1] else make(term.op, (left, right))
-    return make(term.op, tuple([substitute(arg, binding, mask) for arg in args]))
+    args = []
+    for arg in term.args:  # the hottest loop of all, so atoms are handled with no call
+        if arg.mask & mask:
+            if arg.args:
+                arg = substitute(arg, binding, mask)
+            elif arg in binding:
+                arg = binding[arg]
+                if arg.mask & mask and (arg.args or arg in binding):
+                    arg = substitute(arg, binding, mask)
+        args.append(arg)
+    return make(term.op, tuple(args))
 
 
 def replace(term: Term, mapping: Mapping[Term, Term]) -> Term:

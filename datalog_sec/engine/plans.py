@@ -1,0 +1,127 @@
+"""Choose the order of a clause's body. A plan depends on no facts, so engines share them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..model.conditions import NOT
+from ..model.protocol import Clause
+from ..model.terms import Term
+from .patterns import Row, builder, matcher, picker, shape_of
+
+Mode = tuple[tuple[int, ...], int | None]
+"""The input places and the output place of one way to compute a built-in predicate."""
+
+
+class UnsafeClause(ValueError):
+    """A clause uses a variable to which nothing in its body gives a value."""
+
+
+class Read(NamedTuple):
+    """Look up a literal's table by the `columns` that are bound already."""
+
+    literal: int
+    negated: bool
+    columns: tuple[int, ...]
+    key: Callable[[Row], Row]
+    whole: bool
+    """Whether those are all its columns."""
+
+
+class Call(NamedTuple):
+    """Compute a built-in literal."""
+
+    literal: int
+    negated: bool
+    mode: int
+    given: Callable[[Row], Row]
+    is_test: bool
+    accept: Callable[[Row, Term | None], Row | None] | None
+    """Matches the result against its pattern; None where that is just a new variable."""
+
+
+class Plan(NamedTuple):
+    steps: list[Read | Call]
+    places: dict[Term, int]
+    """Where each variable stands in the rows that come out."""
+    build: Callable[[Row], Row]
+
+
+@lru_cache(maxsize=8192)
+def plan(clause: Clause, first: int | None, modes: tuple[tuple[Mode, ...], ...]) -> Plan:
+    """`modes` is empty for each literal that is read from a table."""
+    planner = _Planner(clause, modes)
+    if first is not None:
+        planner.place(first)
+    steps = [planner.step() for _ in range(len(planner.waiting))]
+    if any(v not in planner.places for v in shape_of(clause.head.args)[1]):
+        raise UnsafeClause(f"nothing gives a value to a variable of {clause.head}")
+    return Plan(steps, planner.places, builder(clause.head.args, planner.places, planner.width))
+
+
+class _Planner:
+    def __init__(self, clause: Clause, modes: tuple[tuple[Mode, ...], ...]) -> None:
+        self._clause, self._modes = clause, modes
+        self._negated = [literal.op == NOT for literal in clause.body]
+        self._args = [(x.args[0] if x.op == NOT else x).args for x in clause.body]
+        self._variables = [shape_of(args)[1] for args in self._args]
+        self.waiting = list(range(len(clause.body)))
+        self.places: dict[Term, int] = {}
+        self.width = 0
+
+    def place(self, literal: int, variables: Row | None = None) -> None:
+        """The literal is done, and has added columns for these variables (by default, its own)."""
+        self.waiting.remove(literal)
+        for variable in self._variables[literal] if variables is None else variables:
+            self.places.setdefault(variable, self.width)
+            self.width += 1
+
+    def step(self) -> Read | Call:
+        """Filters and functions go first, then the table that is best tied to what is bound."""
+        bound = self.places
+        best, best_score = None, (-1, 0)
+        for i in self.waiting:
+            free = [v for v in self._variables[i] if v not in bound]
+            if self._negated[i] and any(
+                v in self._variables[j] for v in free for j in self.waiting if not self._negated[j]
+            ):
+                continue
+            for mode, (inputs, _) in enumerate(self._modes[i]):
+                if all(v in bound for v in shape_of(tuple([self._args[i][k] for k in inputs]))[1]):
+                    return self._call(i, mode)
+            if not self._modes[i]:
+                if self._negated[i] or not free:
+                    return self._read(i)
+                if (score := (len(self._variables[i]) - len(free), -len(free))) > best_score:
+                    best, best_score = i, score
+        if best is None:
+            raise UnsafeClause(f"a test in the clause for {self._clause.head} lacks a value")
+        return self._read(best)
+
+    def _shared(self, variables: Row) -> tuple[tuple[int, ...], Callable[[Row], Row]]:
+        columns = tuple([i for i, v in enumerate(variables) if v in self.places])
+        return columns, picker([self.places[variables[i]] for i in columns])
+
+    def _read(self, i: int) -> Read:
+        columns, key = self._shared(self._variables[i])
+        whole = len(columns) == len(self._variables[i])
+        self.place(i, () if whole or self._negated[i] else None)
+        return Read(i, self._negated[i], columns, key, whole)
+
+    def _call(self, i: int, mode: int) -> Call:
+        inputs, output = self._modes[i][mode]
+        args, negated = self._args[i], self._negated[i]
+        given = builder(tuple([args[k] for k in inputs]), self.places, self.width)
+        shape, variables = shape_of(() if output is None else (args[output],))
+        columns, key = self._shared(variables)
+        match, own_key = matcher(shape), picker(columns)
+        self.place(i, () if negated else variables)
+
+        def accept(row: Row, value: Term | None) -> Row | None:
+            new = None if value is None else match((value,))
+            return new if new is not None and own_key(new) == key(row) else None
+
+        plain = shape.is_plain and not columns and not negated
+        return Call(i, negated, mode, given, output is None, None if plain else accept)

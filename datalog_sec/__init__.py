@@ -10,10 +10,13 @@ The names in ``__all__`` are the public API; the submodules are not.
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import offers
+    from .api.answers import Answers, Explanation, WhatIf
     from .api.batch import check_all
+    from .api.knowledge import Knowledge, knowledge
     from .api.models import Model, load, loads
     from .api.results import Message, Report, Result
     from .api.testing import assert_proved
@@ -23,7 +26,10 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Answers",
+    "Explanation",
     "InputError",
+    "Knowledge",
     "LimitError",
     "Message",
     "Model",
@@ -31,15 +37,20 @@ __all__ = [
     "Report",
     "Result",
     "Term",
+    "WhatIf",
     "assert_proved",
     "check_all",
+    "knowledge",
     "load",
     "loads",
+    "offers",
 ]
 
 # Each name is imported when first used, so that the command starts quickly.
 _HOMES = {
+    "api.answers": ("Answers", "Explanation", "WhatIf"),
     "api.batch": ("check_all",),
+    "api.knowledge": ("Knowledge", "knowledge"),
     "api.models": ("Model", "load", "loads"),
     "api.results": ("Message", "Report", "Result"),
     "api.testing": ("assert_proved",),
@@ -48,9 +59,19 @@ _HOMES = {
     "model.terms": ("Term",),
 }
 
+
+def load_ipython_extension(shell: Any) -> None:
+    """What ``%load_ext datalog_sec`` calls, to add the ``%%protocol`` cell magic."""
+    from .views.magic import register
+
+    register(shell)
+
+
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "offers":
+            return import_module(".offers", __name__)
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f".{module}", __name__), name)

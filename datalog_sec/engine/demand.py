@@ -15,7 +15,9 @@ from ..model.terms import Term, make, variables
 
 TERM = "<term>"
 """The terms at hand. An argument that nothing else gives a value ranges over these."""
-_TESTS = (NOT, UNEQUAL)
+_TESTS = (NOT, UNEQUAL, "composed")
+_TWO_WAY = (EQUAL, "invKey")
+"""The built-in predicates that compute either argument from the other."""
 
 
 def source_name(predicate: str) -> str | None:
@@ -72,7 +74,7 @@ class _Rewriter:
             negated = literal.op == NOT
             call = literal.args[0] if negated else literal
             if self._cost(literal, known) >= 3:
-                needed = variables(call.args[0] if call.op == EQUAL else call)
+                needed = variables(call.args[0] if literal.op in _TWO_WAY else call)
                 _range_over_terms([v for v in needed if v in outside], body, known)
             if call.op in self.lazy:
                 inner = (*context, call) if negated and call not in context else context
@@ -99,7 +101,7 @@ class _Rewriter:
         ready = [known.issuperset(variables(arg)) for arg in literal.args]
         if literal.op in _TESTS:
             return 0 if all(ready) else 5
-        if literal.op == EQUAL:
+        if literal.op in _TWO_WAY:
             return 0 if any(ready) else 4
         if literal.op in self.closed:
             return 1 if all(ready) else 3

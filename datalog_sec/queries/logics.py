@@ -1,0 +1,50 @@
+"""A pyDatalog database of its own, and facts for it. No text ever reaches pyDatalog's `exec`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from pyDatalog import Logic, pyDatalog, pyEngine, pyParser
+
+_STATE = (
+    (Logic.tl, "logic"),
+    (pyParser.Thread_storage, "variables"),
+    (pyEngine.Fresh_var.tl, "counter"),
+)
+"""All that pyDatalog keeps for each thread."""
+
+
+class Isolated:
+    """Inside ``with``, pyDatalog sees this database only; outside, it is as it was."""
+
+    def __init__(self) -> None:
+        self._logic: Any = None
+        self._outer: list[list[Any]] = []
+
+    def __enter__(self) -> None:
+        self._outer.append([getattr(holder, name, None) for holder, name in _STATE])
+        self._logic = self._logic or Logic()
+        for (holder, name), value in zip(_STATE, (self._logic, set(), 0), strict=True):
+            setattr(holder, name, value)
+
+    def __exit__(self, *_: object) -> None:
+        for (holder, name), value in zip(_STATE, self._outer.pop(), strict=True):
+            if value is None:
+                delattr(holder, name)
+            else:
+                setattr(holder, name, value)
+
+
+def assert_rows(predicate: str, arity: int, rows: Iterable[Sequence[object]]) -> None:
+    """Define a predicate, even with no rows: pyDatalog refuses to ask an undefined one."""
+    pyEngine.insert(pyEngine.Pred(predicate, arity))
+    for row in rows:
+        pyEngine.assert_(
+            pyEngine.Clause(pyEngine.Literal(predicate, [*map(pyEngine.Const, row)]), [])
+        )
+
+
+def symbol(name: str) -> Any:
+    """The object that stands for a predicate in pyDatalog's Python syntax."""
+    return pyDatalog.Variable(name)

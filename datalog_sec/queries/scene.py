@@ -1,0 +1,126 @@
+"""The one trace that questions are about, as facts for the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import copy
+from functools import cached_property
+
+from ..analysis.derivation import trace_facts
+from ..engine.demand import on_demand
+from ..engine.saturate import Engine
+from ..engine.theory import CLOSED, INITIAL, Theory, built_ins, initial_clauses
+from ..model.evidence import Move, Trace, recorded
+from ..model.protocol import Clause, Protocol
+from ..model.terms import (
+    AGENT,
+    CONST,
+    CRYPT,
+    LONG_TERM,
+    NIL,
+    NO_KEY,
+    Term,
+    make,
+    subterms,
+    variables,
+)
+from ..model.unify import substitute
+
+
+def copy_protocol(protocol: Protocol) -> Protocol:
+    """A protocol that can be added to, leaving the original as it is."""
+    other = Protocol(protocol.name)
+    for field in list(vars(other)):
+        setattr(other, field, copy(getattr(protocol, field)))
+    return other
+
+
+class Scene:
+    """A trace of a protocol. Each predicate of ``rules/`` is saturated when first needed.
+
+    `mentioned` are further terms whose names belong to the trace. `spdl` says that long-term keys
+    are the protocol's own functions, so that pubK, priK and shrK play no part.
+    """
+
+    def __init__(
+        self,
+        protocol: Protocol,
+        theory: Theory,
+        trace: Trace,
+        mentioned: Sequence[Term] = (),
+        spdl: bool = False,
+    ) -> None:
+        self.protocol, self.theory, self.mentioned, self.spdl = protocol, theory, mentioned, spdl
+        shown = {move.event for move in trace.moves}
+        unshown = [move for move in recorded(protocol).moves if move.event not in shown]
+        self.trace = trace._replace(moves=(*trace.moves, *unshown))
+        self._saturated: tuple[Engine, set[str]] | None = None
+
+    def under(self, protocol: Protocol) -> Scene:
+        """The same trace, of a changed copy of the protocol."""
+        return Scene(protocol, self.theory, self.trace, self.mentioned, self.spdl)
+
+    def _is_visible(self, move: Move) -> bool:
+        return move.role is None or not self.protocol.roles[move.role].steps[move.step].internal
+
+    @cached_property
+    def events(self) -> list[Term]:
+        """The steps that a reader sees; the first is step 1."""
+        return [move.event for move in self.trace.moves if move.event and self._is_visible(move)]
+
+    @cached_property
+    def facts(self) -> list[Term]:
+        """All that is given: the events, who is who, and what the spy starts with."""
+        visible = self.trace._replace(moves=tuple(map(Move, self.events)))
+        facts = trace_facts(self.protocol, visible, [*self.mentioned, *self.trace.own])
+        agents = [fact.args[0] for fact in facts if fact.op == AGENT]
+        for clause in initial_clauses(self.protocol):
+            instances = [clause.head]
+            for v in variables(clause.head):
+                instances = [substitute(x, {v: agent}) for x in instances for agent in agents]
+            facts += [x for x in instances if x is not make(INITIAL, (NIL,))]
+        return facts
+
+    @cached_property
+    def terms(self) -> dict[Term, None]:
+        """The terms at hand: all that the facts mention, with constants and keys."""
+        roots = [arg for fact in self.facts for arg in fact.args]
+        roots += (*self.mentioned, *self.protocol.constants.values())
+        if not self.spdl:
+            roots += [make(op, f.args) for f in self.facts if f.op == AGENT for op in LONG_TERM]
+        found = dict.fromkeys(subterms(roots))
+        return found | dict.fromkeys(subterms(self.openers(found), found))
+
+    def openers(self, terms: Iterable[Term]) -> list[Term]:
+        """The keys that open the ciphertexts among `terms`."""
+        keys = [self.protocol.inverse(term.args[1]) for term in terms if term.op == CRYPT]
+        return [key for key in keys if key is not NO_KEY]
+
+    def constants(self) -> dict[str, Term]:
+        """The names that the trace brings in, besides the protocol's."""
+        if not (self.protocol.rules or self.mentioned):
+            return {}
+        return {term.name: term for term in self.terms if term.op == CONST and term is not NIL}
+
+    def program(self, predicates: Sequence[str]) -> list[Clause]:
+        """The clauses of ``rules/`` that derive these finite predicates in full."""
+        clauses = [clause for name in predicates for clause in self.theory.clauses[name]]
+        if self.spdl:
+            clauses = [clause for clause in clauses if clause.head.args[0].op not in LONG_TERM]
+        return on_demand(clauses, self.theory.lazy, CLOSED, "".join(predicates[:1]))
+
+    def finite(self, predicates: Iterable[str]) -> list[str]:
+        """The finite predicates of ``rules/`` that these rest on."""
+        return [name for name in self.theory.needed(predicates) if name not in self.theory.lazy]
+
+    def engine(self, predicates: Iterable[str]) -> Engine:
+        """A fresh engine that holds the facts, and all that the predicates rest on."""
+        saturated, self._saturated = self._saturated, None  # an interrupt leaves nothing half done
+        if saturated is None:
+            saturated = Engine(built_ins(self.protocol)), set()
+            saturated[0].add_facts(self.facts)
+        engine, done = saturated
+        missing = [name for name in self.finite(predicates) if name not in done]
+        engine.add_clauses(self.program(missing))
+        self._saturated = engine, {*done, *missing}
+        return engine.fork()

@@ -1,0 +1,172 @@
+"""Run a query, and the clauses of ``rules/`` under it, on pyDatalog.
+
+pyDatalog has no function terms, so messages are opaque constants, and each pattern becomes
+relations: ``analz({X}K)`` is ``analz(T), crypt(T, X, K)``. Its negation is given only finished
+relations, one stratum at a time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import count
+from typing import Any
+
+from pyDatalog import pyEngine
+
+from .. import limits
+from ..engine.joins import BuiltIns, Function
+from ..engine.patterns import Row
+from ..engine.saturate import COMPARISONS
+from ..engine.strata import stratify
+from ..engine.theory import built_ins
+from ..errors import LimitError
+from ..model.conditions import NOT
+from ..model.protocol import Clause
+from ..model.terms import MSG, Term, make, var, variables
+from .logics import Isolated, assert_rows
+from .plan import ANSWER, Plan
+from .scene import Scene
+
+TERMS, STEPS = 300, 2_000_000
+"""The most terms at hand, and the most look-ups, that pyDatalog is trusted to get through."""
+_ADVICE = "; the default engine has no such limit"
+_Rows = Callable[[Sequence[Term | None]], Iterable[Row]]
+"""A computed relation: its rows that may fit the arguments known so far."""
+
+
+def answers(scene: Scene, program: Plan) -> list[Row]:
+    if len(scene.terms) > TERMS:
+        size = f"this trace has {len(scene.terms):,} distinct terms"
+        raise LimitError(f"{size}, over the pyDatalog engine's limit of {TERMS}{_ADVICE}")
+    functions = {**COMPARISONS, **built_ins(scene.protocol), **program.built_ins}
+    known: dict[str, list[Row]] = {}
+    for fact in (*scene.facts, *program.facts):
+        known.setdefault(fact.op, []).append(fact.args)
+    steps = count()
+    for clauses in (scene.program(scene.finite(program.uses)), program.clauses):
+        for stratum in stratify(clauses):
+            with Isolated():
+                known |= _Stratum(functions, known, steps.__next__).solve(stratum)
+    return sorted(known[ANSWER], key=str)
+
+
+class _Stratum:
+    def __init__(
+        self, functions: BuiltIns, known: dict[str, list[Row]], step: Callable[[], int]
+    ) -> None:
+        self._functions, self._known, self._step = functions, known, step
+        self._names: dict[tuple[object, ...], str] = {}
+        self._serial = count()
+
+    def solve(self, clauses: Sequence[Clause]) -> dict[str, list[Row]]:
+        for clause in clauses:
+            self._assert(clause)
+        found = {}
+        for name, arity in dict.fromkeys((c.head.op, len(c.head.args)) for c in clauses):
+            # Every relation has a spare first column, since pyDatalog needs at least one.
+            question = self._stored(name, [var(f"X{i}") for i in range(arity)])
+            rows = question.ask()
+            found[name] = [()] if rows is True else [row[1:] for row in rows or ()]
+        return found
+
+    def _assert(self, clause: Clause) -> None:
+        body: list[Any] = []
+        bound: set[Term] = set()
+        for condition in clause.body:
+            if condition.op == NOT:
+                body.append(self._negation(condition.args[0], bound))
+            else:
+                self._call(condition, bound, body)
+        head = self._stored(clause.head.op, [self._build(arg, body) for arg in clause.head.args])
+        pyEngine.assert_(pyEngine.Clause(head, body))
+
+    def _negation(self, call: Term, bound: set[Term]) -> Any:
+        shared = [v for v in variables(call) if v in bound]
+        name, body = f"not {next(self._serial)}", list[Any]()
+        self._call(call, set(shared), body)
+        pyEngine.assert_(pyEngine.Clause(head := self._stored(name, shared), body))
+        return pyEngine.Literal("~" + head.pred.name, head.terms)
+
+    def _call(self, call: Term, bound: set[Term], body: list[Any]) -> None:
+        """Build the arguments that are known, make the call, and take the others apart."""
+        ready = [bound.issuperset(variables(arg)) for arg in call.args]
+        holes = [
+            self._build(arg, body) if known else self._hole(arg)
+            for arg, known in zip(call.args, ready, strict=True)
+        ]
+        if call.op in self._functions:
+            body.append(self._computed(call.op, _function(self._functions[call.op]), holes))
+        else:
+            body.append(self._stored(call.op, holes))
+        pending = [
+            (a, hole) for a, hole, known in zip(call.args, holes, ready, strict=True) if not known
+        ]
+        for pattern, hole in pending:
+            if pattern is not hole:
+                inner = [self._hole(arg) for arg in pattern.args]
+                body.append(self._computed(pattern.op, _constructor(pattern.op), [hole, *inner]))
+                pending += zip(pattern.args, inner, strict=True)
+        for v in variables(call):
+            if v not in bound and v.sort != MSG:
+                body.append(self._computed(f"sort {v.sort}", _of_sort(v.sort), [v]))
+            bound.add(v)
+
+    def _hole(self, pattern: Term) -> Term:
+        return var(f"#{next(self._serial)}") if pattern.mask and pattern.args else pattern
+
+    def _build(self, pattern: Term, body: list[Any]) -> Term:
+        hole = self._hole(pattern)
+        if hole is not pattern:
+            inner = [self._build(arg, body) for arg in pattern.args]
+            body.append(self._computed(pattern.op, _constructor(pattern.op), [hole, *inner]))
+        return hole
+
+    def _stored(self, predicate: str, args: Sequence[Term]) -> Any:
+        if (key := ("stored", predicate)) not in self._names:
+            self._names[key] = f"p{len(self._names)}"
+            rows = [(0, *row) for row in self._known.get(predicate, ())]
+            assert_rows(self._names[key], len(args) + 1, rows)
+        return pyEngine.Literal(self._names[key], [pyEngine.Const(0), *map(_argument, args)])
+
+    def _computed(self, predicate: str, rows: _Rows, args: Sequence[Term]) -> Any:
+        def resolve(literal: Any, subgoal: Any) -> None:
+            limits.tick()
+            if self._step() > STEPS:
+                raise LimitError(
+                    f"the pyDatalog engine's limit of {STEPS:,} steps was reached{_ADVICE}"
+                )
+            for row in rows([term.id if term.is_const() else None for term in literal.terms]):
+                fact = pyEngine.Literal(literal.pred, [*map(pyEngine.Const, row)])
+                if literal.unify(fact) is not None:
+                    subgoal.fact(fact)
+
+        if (key := ("computed", predicate)) not in self._names:
+            self._names[key] = f"p{len(self._names)}"
+            pyEngine.insert(pyEngine.Pred(self._names[key], len(args))).prim = resolve
+        return pyEngine.Literal(self._names[key], [*map(_argument, args)])
+
+
+def _argument(term: Term) -> Any:
+    return pyEngine.Var(f"{term.name} {term.sort}") if term.mask else pyEngine.Const(term)
+
+
+def _constructor(op: str) -> _Rows:
+    def rows(args: Sequence[Term | None]) -> Iterable[Row]:
+        whole = args[0] or make(op, tuple(filter(None, args[1:])))
+        return [(whole, *whole.args)] if whole.op == op else []
+
+    return rows
+
+
+def _of_sort(sort: str) -> _Rows:
+    return lambda args: [(term,) for term in args if term and term.sort == sort]
+
+
+def _function(ways: Sequence[Function]) -> _Rows:
+    def rows(args: Sequence[Term | None]) -> Iterable[Row]:
+        way = next(way for way in ways if all(args[i] for i in way.inputs))
+        value = way.compute(*[args[i] for i in way.inputs])
+        row = [value if i == way.output else arg for i, arg in enumerate(args)]
+        return [tuple(filter(None, row))] if value else []
+
+    return rows

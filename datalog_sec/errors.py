@@ -31,15 +31,17 @@ class InputError(Exception):
         self.hint = hint
 
     def __str__(self) -> str:
-        place = f"{self.file}:{self.line}:{self.column}: " if self.file else ""
-        lines = [place + self.message]
+        has_place = self.text or self.line > 1
+        place = f"{self.file}:{self.line}:{self.column}" if has_place else self.file
+        lines = [f"{place}: {self.message}" if self.file else self.message]
         if self.text:
             start = max(0, self.column - 80)
             excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : start + 160])
             lines += ["    " + excerpt.rstrip(), " " * (3 + self.column - start) + "^"]
         if self.hint:
             lines.append(f"hint: {self.hint}")
-        return "\n".join(lines)
+        # Names come from the user's file, and must not steer the terminal.
+        return "\n".join("".join(c if c.isprintable() else "\ufffd" for c in s) for s in lines)
 
 
 class LimitError(Exception):

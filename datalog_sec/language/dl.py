@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from .. import resources
+from .. import limits
 from ..model.conditions import (
     ANALZ,
     BAD,
@@ -19,20 +20,33 @@ from ..model.conditions import (
     SYNTH,
     UNEQUAL,
 )
+from ..model.printing import show
 from ..model.protocol import Clause, Goal, Protocol, Role, Step
-from ..model.terms import AGENT, KEY, NONCE, NUMBER, SERVER, SPY, VAR, Term, make, variables
+from ..model.terms import AGENT, CRYPT, HASH, KEY, SERVER, SPY, Term, make, subterms, var, variables
+from ..model.unify import substitute
+from . import dl_variables
 from .dl_statements import ENSURE, SECRET, Document, Statement
-from .dl_terms import FRESH_CONDITION, Scope
+from .dl_terms import FRESH_CONDITION, Scope, is_blank, wrong_count
 from .source import Source
 from .tokens import did_you_mean, nearest
 
 _IN_CLAUSES = {HONEST: 1, BAD: 1, EQUAL: 2, UNEQUAL: 2}
-_IN_RULES = {**_IN_CLAUSES, SAYS: 3, NOTES: 2}
-_IN_GOALS = {**_IN_RULES, PARTS: 1, ANALZ: 1, SYNTH: 1}
-_ARITIES = {**_IN_GOALS, FRESH_CONDITION: 1}
-_RESERVED = (*_ARITIES, SECRET, ENSURE, NOT)
-_PUBLIC_SORTS = (AGENT, NUMBER)
-_LIBRARY = resources.PROTOCOLS
+_IN_RULES = {**_IN_CLAUSES, SAYS: 3, NOTES: 2, FRESH_CONDITION: 1}
+_IN_GOALS = {**_IN_CLAUSES, SAYS: 3, NOTES: 2, PARTS: 1, ANALZ: 1, SYNTH: 1}
+_HEADS = {SAYS: 3, NOTES: 2, SECRET: 1, ENSURE: 1}
+_RESERVED = (*_IN_GOALS, FRESH_CONDITION, SECRET, ENSURE, NOT)
+_FALSE_FRIENDS = {
+    SAYS: ("send", "sends", "sent", "recv", "receive", "receives", "gets", "hears", "message"),
+    NOTES: ("knows", "know", "spies", "leak", "leaks", "reveal", "oops", "initial", "public"),
+    BAD: ("compromised", "corrupt", "dishonest", "untrusted"),
+    SECRET: ("secrecy", "private", "goal", "claim", "query"),
+}
+"""Words that other notations use. A clause for one that nothing calls was meant to do something."""
+_TO_DEFINE = {
+    HONEST: "a declared agent is honest unless it is named in bad(...)",
+    BAD: "write 'bad(eve).', with no label",
+    **dict.fromkeys((PARTS, ANALZ, SYNTH), "to give the spy a message, write notes(spy, M)"),
+}
 
 
 def parse_clauses(source: Source, scope: Scope | None = None) -> list[Clause]:
@@ -48,38 +62,40 @@ def parse_protocol(source: Source) -> tuple[Protocol, Scope]:
     protocol = Protocol(document.name or os.path.splitext(os.path.basename(source.name))[0])
     protocol.constants = scope.constants
     protocol.bad = list(dict.fromkeys([SPY, *document.bad]))
-    _Meaning(protocol, document.statements)
-    names = [goal.name for goal in protocol.goals]
-    for name, (verdict, error) in document.expected.items():
-        if name not in names:
-            raise error(f"there is no goal '{name}'", did_you_mean(name, names))
-        index = names.index(name)
-        protocol.goals[index] = protocol.goals[index]._replace(expected=verdict)
+    _Meaning(protocol, source, _with_open_keys(document.statements))
+    goals = {goal.name: goal for goal in protocol.goals}
+    for name, (verdict, tokens, at, _) in document.expected.items():
+        if name not in goals:
+            raise tokens.error(f"there is no goal '{name}'", did_you_mean(name, goals), at)
+        goals[name] = goals[name]._replace(expected=verdict)
+    protocol.goals = list(goals.values())
     return protocol, scope
 
 
 class _Meaning:
-    def __init__(self, protocol: Protocol, statements: Sequence[Statement]) -> None:
+    def __init__(self, protocol: Protocol, source: Source, statements: Sequence[Statement]) -> None:
         self._protocol = protocol
         self._labels: set[str] = set()
-        self._called: set[str] = set()
-        helpers = [s for s in statements if s.head.op not in (SAYS, NOTES, SECRET, ENSURE)]
-        self._helpers = {s.head.op: len(s.head.args) for s in reversed(helpers)}
+        self._calls: dict[str, set[str]] = {}
+        """The predicates that each kind of head has in its conditions."""
+        self._helpers: dict[str, Statement] = {}
         for statement in statements:
-            if statement.head.op in (SAYS, NOTES, SECRET, ENSURE) and statement.label:
+            if statement.head.op not in _HEADS:
+                self._helpers.setdefault(statement.head.op, statement)
+            elif statement.label:
                 if statement.label in self._labels:
                     raise statement.error(f"the label '{statement.label}' is used twice")
                 self._labels.add(statement.label)
-        self._line = (statements[0].tokens, 0, 1) if statements else None
         for statement in statements:
+            limits.tick()
+            dl_variables.check_one_sort_each(statement)
             if statement.head.op in (SAYS, NOTES):
                 self._rule(statement)
-            elif statement.head.op in (SECRET, ENSURE):
+            elif statement.head.op in _HEADS:
                 self._goal(statement)
             else:
                 self._clause(statement)
-        for statement in helpers:
-            self._check_is_used(statement)
+        self._check_helpers_are_meant(source)
 
     def _label(self, statement: Statement, kind: str, number: int) -> str:
         if statement.label:
@@ -89,126 +105,135 @@ class _Meaning:
         self._labels.add(f"{kind}{number}")
         return f"{kind}{number}"
 
-    def _line_of(self, statement: Statement) -> int:
-        """Counts on from the previous statement, which keeps long files linear."""
-        tokens = statement.tokens
-        _, last, line = self._line if self._line and self._line[0] is tokens else (tokens, 0, 1)
-        offset = tokens.offsets[statement.start]
-        self._line = (tokens, offset, line + tokens.source.text.count("\n", last, offset))
-        return self._line[2]
-
     def _check(
         self, statement: Statement, conditions: Iterable[Term], allowed: dict[str, int], where: str
     ) -> None:
+        """Each predicate is one that may stand here, with the right number of arguments."""
         for condition in conditions:
             name = condition.op
-            if name in _RESERVED and name not in allowed:
-                hint = "only a goal may use it" if name in (*_IN_GOALS, NOT) else ""
+            if name in allowed:
+                arity = allowed[name]
+            elif name in _RESERVED:
+                hint = "only a goal may use it" if name in (PARTS, ANALZ, SYNTH, NOT) else ""
                 raise statement.error(f"'{name}' cannot stand in {where}", hint, name)
-            arity = allowed.get(name) or self._helpers.get(name)
-            if arity is None:
-                hint = did_you_mean(name, [*_ARITIES, *self._helpers], "define it with a clause")
+            elif name in self._helpers:
+                arity = len(self._helpers[name].head.args)
+                self._calls.setdefault(statement.head.op, set()).add(name)
+            else:
+                hint = did_you_mean(name, [*allowed, *self._helpers], "define it with a clause")
                 raise statement.error(f"unknown predicate '{name}'", hint, name)
             if len(condition.args) != arity:
-                message = f"'{name}' takes {arity} arguments, not {len(condition.args)}"
-                hint = "put a message of several parts in brackets" if name in _ARITIES else ""
-                raise statement.error(message, hint, name)
-            if name != statement.head.op and condition is not statement.head:
-                self._called.add(name)
+                hint = f"write {name}(...) once for each" * (arity == 1 and name in allowed)
+                if name in (SAYS, NOTES):
+                    agents = "A, B" if name == SAYS else "A"
+                    hint = f"write {name}({agents}, M), with a message of several parts in brackets"
+                raise statement.error(wrong_count(name, arity, len(condition.args)), hint, name)
 
     def _clause(self, statement: Statement) -> None:
-        head = statement.head
+        head, body = statement.head, tuple(map(_flip_status, statement.body))
         if head.op in _RESERVED:
-            raise statement.error(f"a clause cannot define '{head.op}'", word=head.op)
-        if any(condition.op in _RESERVED for condition in statement.body):
+            hint = _TO_DEFINE.get(head.op, "")
+            raise statement.error(f"a clause cannot define '{head.op}'", hint, head.op)
+        if any(c.op in _RESERVED and c.op not in _IN_CLAUSES for c in body):
             _check_spelling(statement)
-        self._check(statement, [head, *statement.body], _IN_CLAUSES, "a helper clause")
-        clause = Clause(statement.label or head.op, head, statement.body)
+        self._check(statement, [head, *body], _IN_CLAUSES, f"the helper clause for '{head.op}'")
+        dl_variables.check_clause(statement)
+        clause = Clause(statement.label or head.op, head, body)
         self._protocol.clauses.setdefault(head.op, []).append(clause)
 
-    def _check_is_used(self, statement: Statement) -> None:
-        name = statement.head.op
-        if name in self._called or statement.tokens.source.folder.startswith(_LIBRARY):
-            return
-        _check_spelling(statement)
-        warning = f"nothing uses the helper predicate '{name}'"
-        if warning not in self._protocol.warnings:
-            self._protocol.warnings.append(warning)
+    def _check_helpers_are_meant(self, main: Source) -> None:
+        """A misspelt ``says`` must not pass for a helper and take its rule out of the protocol."""
+        used, stack = set(_HEADS), list(_HEADS)
+        while stack:
+            stack += (new := self._calls.get(stack.pop(), set()) - used)
+            used |= new
+        for name, statement in self._helpers.items():
+            limits.tick()
+            if name not in used:
+                _check_spelling(statement)
+                if statement.tokens.source is main:  # a library may offer more than is needed
+                    self._warn(statement, f"nothing uses the helper predicate '{name}'")
+            elif name.casefold() in (*_HEADS, "say", "note"):
+                _check_spelling(statement)
+
+    def _warn(self, statement: Statement, message: str) -> None:
+        self._protocol.warnings.append(f"line {statement.tokens.line(statement.start)}: {message}")
+
+    def _warn_of_stray_tests(self, statement: Statement) -> None:
+        for test in dl_variables.stray_tests(statement):
+            self._warn(statement, f"{show(test, 40)} tests a variable that is used nowhere else")
 
     def _rule(self, statement: Statement) -> None:
-        head, body = statement.head, statement.body
-        self._check(statement, [head, *body], {**_IN_RULES, FRESH_CONDITION: 1}, "a rule")
-        premises = [c for c in body if c.op != FRESH_CONDITION]
-        fresh = list(dict.fromkeys(c.args[0] for c in body if c.op == FRESH_CONDITION))
-        for value in fresh:
-            if value.op != VAR or value.sort not in (NONCE, KEY):
-                message = f"sort clash: fresh takes a nonce or key variable, and {value} is not one"
-                raise statement.error(message, word=FRESH_CONDITION)
-            if value in variables(*[c for c in premises if c.op != UNEQUAL]):
-                message = f"{value} is both fresh and received"
-                raise statement.error(message, "use two variables, or drop 'fresh'", value.name)
-        bound = {*_given(premises), *fresh}
-        for v in variables(head, *premises):
-            if v not in bound and v.sort not in _PUBLIC_SORTS:
-                fix = f"add fresh({v}), or receive" if v.sort in (NONCE, KEY) else "receive"
-                message = f"the {v.sort} {v} is neither received nor fresh"
-                raise statement.error(message, f"{fix} it with says(_, A, ...)", v.name)
+        head, body = statement.head, tuple(map(_flip_status, statement.body))
+        self._check(statement, [head, *body], _IN_RULES, "a rule")
+        received: tuple[Term, ...] = ()
+        fresh: tuple[Term, ...] = ()
+        if body or head.mask:
+            premises = [c for c in body if c.op != FRESH_CONDITION]
+            fresh = tuple(dict.fromkeys(c.args[0] for c in body if c.op == FRESH_CONDITION))
+            dl_variables.check_rule(statement, premises, fresh)
+            self._warn_of_stray_tests(statement)
+            received = _hearing(premises, [head])
         kind = "rule" if body or head.mask else "fact"
         label = self._label(statement, kind, len(self._protocol.roles) + 1)
-        received = _hearing(premises, [head])
-        step = Step(label, received, tuple(fresh), head, self._line_of(statement))
+        step = Step(label, received, fresh, head, statement.tokens.line(statement.start))
         self._protocol.roles[label] = Role(label, [step])
 
     def _goal(self, statement: Statement) -> None:
         head, body, keys = statement.head, statement.body, statement.keys
         secret = head.args[0] if head.op == SECRET else None
-        conclusion = () if secret else head.args
+        conclusion = () if secret else tuple(map(_flip_status, head.args))
         key_conditions = [condition for key in keys or () for condition in key.args[1:]]
         positive = [c.args[0] if c.op == NOT else c for c in (*body, *conclusion)]
         self._check(statement, [*positive, *key_conditions], _IN_GOALS, "a goal")
         if len(conclusion) > 1 and any(c.op == NOT for c in conclusion):
             raise statement.error("a negated conclusion must stand alone", "make it two goals", NOT)
-        bound = _given(body)
-        for v in variables(secret) if secret else ():
-            if v not in bound and v.sort not in _PUBLIC_SORTS:
-                hint = f"say which {v} is meant, with a condition such as says(A, B, ...)"
-                raise statement.error(f"the secret {v} is not in the goal's body", hint, v.name)
-        for key in keys or ():
-            for v in variables(key.args[0]):
-                if v not in {*variables(head, *body), *variables(*key.args[1:])}:
-                    hint = f"add 'when says(...)' after the key to say which {v} is meant"
-                    raise statement.error(f"{v} is not one of the goal's variables", hint, v.name)
         body = tuple(map(_flip_status, body))
-        name = self._label(statement, "goal", len(self._protocol.goals) + 1)
+        dl_variables.check_goal(statement._replace(body=body), secret, conclusion)
+        self._warn_of_stray_tests(statement)
         goal = Goal(
-            name,
+            self._label(statement, "goal", len(self._protocol.goals) + 1),
             head.op,
             _hearing(body, [head, *(keys or ())]),
             secret,
             _hearing(sorted(conclusion, key=lambda c: c.op in _IN_CLAUSES), body),
             keys,
-            text=f"secret({secret})" if secret else str(head),
+            text=show(head, 2000),
         )
         self._protocol.goals.append(goal)
 
 
 def _check_spelling(statement: Statement) -> None:
-    """A misspelt ``says`` must not pass for a helper and take its rule out of the protocol."""
-    name = statement.head.op
-    if meant := nearest(name, (SAYS, NOTES, SECRET, ENSURE, BAD), 0.72):
-        raise statement.error(f"unknown predicate '{name}'", f"did you mean '{meant}'?", name)
+    name, args = statement.head.op, statement.head.args
+    meant = next((word for word, others in _FALSE_FRIENDS.items() if name in others), None)
+    meant = meant or nearest(name, (*_HEADS, BAD), 0.72)
+    if not meant and statement.label and [arg.sort for arg in args[:-1]] == [AGENT, AGENT]:
+        meant = SAYS
+    if meant:
+        hint = "did you mean 'notes'? notes(spy, M) gives M to the spy" * (meant == NOTES)
+        raise statement.error(
+            f"unknown predicate '{name}'", hint or f"did you mean '{meant}'?", name
+        )
 
 
-def _given(conditions: Iterable[Term]) -> set[Term]:
-    """The variables that the conditions give values to."""
-    conditions = list(conditions)
-    bound = set(variables(*[c for c in conditions if c.op not in (NOT, EQUAL, UNEQUAL)]))
-    equations = [c.args for c in conditions if c.op == EQUAL]
-    for _ in equations:
-        for left, right in [*equations, *[(b, a) for a, b in equations]]:
-            if all(v in bound or v.sort in _PUBLIC_SORTS for v in variables(left)):
-                bound.update(variables(right))
-    return bound
+def _with_open_keys(statements: list[Statement]) -> list[Statement]:
+    """The ``_`` of ``{X}_`` is of sort key, unless the protocol also locks with hashes."""
+
+    def terms(statement: Statement) -> tuple[Term, ...]:
+        return (statement.head, *statement.body, *(statement.keys or ()))
+
+    every = [term for statement in statements for term in terms(statement)]
+    blanks = {v: var(v.name) for v in variables(*every) if is_blank(v) and v.sort == KEY}
+    if not blanks or not any(t.op == CRYPT and t.args[1].op == HASH for t in subterms(every)):
+        return statements
+    return [
+        s._replace(
+            head=substitute(s.head, blanks),
+            body=tuple([substitute(c, blanks) for c in s.body]),
+            keys=s.keys and tuple([substitute(key, blanks) for key in s.keys]),
+        )
+        for s in statements
+    ]
 
 
 def _flip_status(condition: Term) -> Term:
@@ -220,17 +245,15 @@ def _flip_status(condition: Term) -> Term:
 
 def _hearing(conditions: Sequence[Term], rest: Sequence[Term]) -> tuple[Term, ...]:
     """Mark each ``says`` whose sender is named nowhere else: it only asks that M can reach B."""
+    places = Counter(v for term in (*conditions, *rest) for v in variables(term))
 
-    def mark(condition: Term, others: list[Term]) -> Term:
+    def mark(condition: Term) -> Term:
         if condition.op == NOT:
-            return make(NOT, (mark(condition.args[0], others),))
-        if condition.op == SAYS and condition.args[0].op == VAR:
+            return make(NOT, (mark(condition.args[0]),))
+        if condition.op == SAYS:
             sender, *args = condition.args
-            if sender.name.startswith("_#") or sender not in variables(*args, *others):
+            if places[sender] == 1 and sender not in variables(*args):
                 return make(HEARS, tuple(args))
         return condition
 
-    return tuple(
-        mark(condition, [*conditions[:i], *conditions[i + 1 :], *rest])
-        for i, condition in enumerate(conditions)
-    )
+    return tuple(map(mark, conditions))

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from .. import limits, resources
 from ..errors import InputError
-from ..model.conditions import BAD, GUARD_KEY
+from ..model.conditions import BAD, GUARD_KEY, HONEST, NOT, NOTES, SAYS
+from ..model.printing import show
 from ..model.protocol import VERDICTS
-from ..model.terms import AGENT, KEY, MSG, NONCE, NUMBER, Term, const, make, pairs, var
-from .dl_terms import CONSTRUCTORS, TOKEN, Scope, TermReader, is_name, unquote
+from ..model.terms import AGENT, HASH, KEY, MSG, NONCE, NUMBER, SERVER, Term, const, make, var
+from .dl_terms import CONSTRUCTORS, FRESH_CONDITION, TOKEN, Scope, TermReader, is_name, unquote
 from .source import Includes, Source
 from .tokens import END, Tokens, did_you_mean, nearest
 
 SECRET, ENSURE = "secret", "ensure"
 SORTS = (AGENT, NONCE, KEY, NUMBER, MSG)
 _KEYWORDS = ("protocol", "var", "const", "let", "include", "expect")
+_SPDL_HINT = "if this is an SPDL file, its name must end in .spdl"
+_BUILT_IN = (*CONSTRUCTORS, SAYS, NOTES, SECRET, ENSURE, HONEST, BAD, NOT, FRESH_CONDITION)
 
 
 class Statement(NamedTuple):
@@ -38,6 +41,14 @@ class Statement(NamedTuple):
         return self.tokens.error(message, hint, at)
 
 
+class Expectation(NamedTuple):
+    verdict: str
+    tokens: Tokens
+    at: int
+    level: int
+    """How many includes deep it stands."""
+
+
 class Document:
     """All that a file says, with names resolved."""
 
@@ -45,15 +56,20 @@ class Document:
         self.scope = scope
         self.name: str | None = None
         self.bad: list[Term] = []
-        self.expected: dict[str, tuple[str, Callable[[str, str], InputError]]] = {}
+        self.expected: dict[str, Expectation] = {}
         self._includes = Includes(source, resources.PROTOCOLS)
         self._included: set[str] = set()
         self._starts: list[tuple[TermReader, int]] = []
+        self._lets: dict[str, tuple[TermReader, int, int]] = {}
+        self._bad: list[tuple[TermReader, int]] = []
+        self._levels: dict[str, int] = {}
+        """For each variable, how many includes deep its nearest declaration is."""
         self._declare([source])
-        for name in list(scope.unread):
-            if name in scope.unread:
-                reader, start = scope.unread[name]
-                reader.read_abbreviation(start)
+        for reader, at in self._bad:
+            self._make_bad(reader, at)
+        for name in self._in_order_of_use():
+            reader, start, _ = self._lets[name]
+            reader.read_abbreviation(start)
         self.statements = [_statement(reader, start) for reader, start in self._starts]
 
     def _declare(self, chain: list[Source]) -> None:
@@ -66,7 +82,7 @@ class Document:
                 tokens.take()
                 self._directive(word, reader, chain)
             elif word == BAD and tokens.peek(1) == "(" and not self.scope.lenient:
-                self._bad(reader)
+                self._read_bad(reader)
             else:
                 self._starts.append((reader, tokens.at))
                 self._skip(reader)
@@ -85,27 +101,35 @@ class Document:
         tokens = reader.tokens
         start = tokens.at
         if word == "let":
-            self._claim(reader.name("a name"), tokens, start)
-            self.scope.unread[tokens.words[start]] = (reader, start)
+            if (name := _plain_name(reader)) in _BUILT_IN:
+                raise tokens.error(f"'{name}' is built in", "choose another name", start)
+            self._claim(name, tokens, start)
             self._skip(reader)
+            self._lets[name] = (reader, start, tokens.at)
             return
         if word == "protocol":
             name = reader.name("the protocol's name")
-            while tokens.accept("-"):
-                name += "-" + tokens.take()
+            while tokens.peek() == "-" and tokens.peek(1).isalnum():
+                name += tokens.take() + tokens.take()
+            if tokens.peek() == "(":
+                raise tokens.unexpected("a full stop", _SPDL_HINT)
             if len(chain) == 1:
+                if self.name:
+                    raise tokens.error("a file holds one protocol", at=start)
                 self.name = name
         elif word == "include":
-            if not tokens.peek().startswith('"'):
+            if not (tokens.peek().startswith('"') and is_name(tokens.peek())):
                 raise tokens.unexpected("a file name in double quotes")
             source = self._includes.open(tokens.take()[1:-1], tokens.offsets[start], chain)
             if (path := os.path.realpath(source.name)) not in self._included:
                 self._included.add(path)
                 self._declare([*chain, source])
         else:
-            names = [(tokens.at, reader.name("a name"))]
-            while tokens.accept(","):
-                names.append((tokens.at, reader.name("a name")))
+            names: list[tuple[int, str]] = []
+            while not names or tokens.accept(","):
+                limits.tick()
+                at = tokens.at
+                names.append((at, _plain_name(reader) if word == "var" else reader.name("a name")))
             last = "verdict" if word == "expect" else "sort"
             tokens.expect(":", f"write '{word} {names[0][1]} : {last.upper()}.'")
             allowed = VERDICTS if word == "expect" else SORTS[:-1] if word == "const" else SORTS
@@ -114,54 +138,116 @@ class Document:
                 raise tokens.unexpected(f"a {last}", hint)
             tokens.take()
             for at, name in names:
-                self._introduce(word, name, value, reader, at)
+                limits.tick()
+                if word == "expect":
+                    self._expect(name, Expectation(value, tokens, at, len(chain)))
+                elif word == "var":
+                    self._variable(var(name, value), reader, at, len(chain))
+                else:
+                    self._constant(const(name, value), tokens, at)
         reader.end_statement()
 
-    def _introduce(self, word: str, name: str, value: str, reader: TermReader, at: int) -> None:
-        tokens, scope = reader.tokens, self.scope
-        if word == "expect":
-            self.expected[name] = (value, lambda message, hint: tokens.error(message, hint, at))
-            return
-        term = var(name, value) if word == "var" else const(name, value)
-        old = reader.variables.get(name) or scope.constants.get(name)
-        if old is term:
-            return
-        if old:
-            raise tokens.error(f"'{name}' is already declared, of sort {old.sort}", at=at)
-        if word == "var" and name in scope.variables:
-            reader.variables[name] = term
-            return
-        self._claim(name, tokens, at)
-        if word == "var":
-            reader.variables[name] = scope.variables[name] = term
-        else:
-            scope.constants[name] = term
+    def _expect(self, goal: str, new: Expectation) -> None:
+        old = self.expected.setdefault(goal, new)
+        if new.level < old.level:
+            self.expected[goal] = new
+        elif new.level == old.level and new.verdict != old.verdict:
+            raise new.tokens.error(f"'{goal}' is already expected to be {old.verdict}", at=new.at)
+
+    def _variable(self, term: Term, reader: TermReader, at: int, level: int) -> None:
+        """A file that does not declare a variable gets the declaration nearest the main file."""
+        scope, name = self.scope, term.name
+        if name not in scope.variables:
+            self._claim(name, reader.tokens, at)
+        if (old := reader.variables.setdefault(name, term)) is not term:
+            raise reader.tokens.error(f"'{name}' is already declared, of sort {old.sort}", at=at)
+        if level < self._levels.get(name, level + 1):
+            scope.variables[name], self._levels[name] = term, level
+            scope.ambiguous.discard(name)
+        elif level == self._levels[name] and scope.variables[name] is not term:
+            scope.ambiguous.add(name)
+
+    def _constant(self, term: Term, tokens: Tokens, at: int) -> None:
+        old = self.scope.constants.get(term.name)
+        if not old:
+            self._claim(term.name, tokens, at)
+            self.scope.constants[term.name] = term
+        elif old is not term:
+            raise tokens.error(f"'{term.name}' is already declared, of sort {old.sort}", at=at)
 
     def _claim(self, name: str, tokens: Tokens, at: int) -> None:
         scope = self.scope
-        taken = (scope.constants, scope.variables, scope.unread, scope.abbreviations, CONSTRUCTORS)
-        if any(name in names for names in taken):
+        if name in scope.variables:
+            raise tokens.error(f"the name '{name}' is already in use, for a variable", at=at)
+        if name in scope.constants or name in self._lets or name in scope.abbreviations:
             raise tokens.error(f"the name '{name}' is already in use", at=at)
-        if name.isdigit() or name.startswith(("any ", "_#")):
+        if name in (*CONSTRUCTORS, NOT, "_") or name.isdigit() or name.startswith(("any ", "_#")):
             raise tokens.error(f"'{name}' cannot be a name", at=at)
 
-    def _bad(self, reader: TermReader) -> None:
+    def _read_bad(self, reader: TermReader) -> None:
         tokens = reader.tokens
-        tokens.at += 2
-        while True:
-            at = tokens.at
-            name = reader.name("an agent")
-            if name in self.scope.variables:
-                raise tokens.error("bad(...) takes a constant", "any agent may be bad already", at)
-            if name == "server":
-                hint = "declare an agent of your own for a server that may be bad"
-                raise tokens.error("the built-in server is honest", hint, at)
-            self._introduce("const", name, AGENT, reader, at)
-            self.bad.append(self.scope.constants[name])
-            if not tokens.accept(","):
-                break
+        tokens.at += 1
+        separator = "("
+        while tokens.accept(separator):
+            self._bad.append((reader, tokens.at))
+            reader.name("an agent")
+            separator = ","
         tokens.expect(")")
+        if tokens.peek() == ":-":
+            raise tokens.error("bad(...) takes no conditions", "any agent may be bad already")
         reader.end_statement()
+
+    def _make_bad(self, reader: TermReader, at: int) -> None:
+        """``bad(eve)`` declares ``eve``, unless that looks like a slip for another agent."""
+        tokens, constants = reader.tokens, self.scope.constants
+        agent = const(name := unquote(tokens.words[at]), AGENT)
+        limits.tick()
+        if name in self.scope.variables:
+            raise tokens.error("bad(...) takes a constant", "any agent may be bad already", at)
+        if agent is SERVER:
+            hint = "declare an agent of your own for a server that may be bad"
+            raise tokens.error("the built-in server is honest", hint, at)
+        if name not in constants and tokens.words.count(tokens.words[at]) == 1:
+            named = {unquote(other.tokens.words[i]) for other, i in self._bad}
+            honest = [n for n, c in constants.items() if c.sort == AGENT and n not in named]
+            if meant := nearest(name, honest):
+                hint = f"did you mean '{meant}'? Or declare it, with 'const {name} : agent.'"
+                raise tokens.error(f"undeclared agent '{name}'", hint, at)
+        self._constant(agent, tokens, at)
+        self.bad.append(agent)
+
+    def _in_order_of_use(self) -> Iterator[str]:
+        """The abbreviations, each after those that it uses."""
+        done: set[str] = set()
+        for root in self._lets:
+            path = {} if root in done else {root: self._uses(root)}
+            while path:
+                limits.tick()
+                name, uses = path.popitem()
+                used = next((other for other in uses if other not in done), None)
+                if used is None:
+                    done.add(name)
+                    yield name
+                elif used == name or used in path:
+                    reader, start, _ = self._lets[used]
+                    hint = "an abbreviation cannot recur; a helper clause can"
+                    raise reader.tokens.error(
+                        f"'{used}' is defined by means of itself", hint, start
+                    )
+                else:
+                    path |= {name: uses, used: self._uses(used)}
+
+    def _uses(self, name: str) -> Iterator[str]:
+        reader, start, end = self._lets[name]
+        words = reader.tokens.words[start + 1 : end]
+        parameters = set(words[: words.index("=")] if "=" in words else words)
+        return (word for word in words if word in self._lets and word not in parameters)
+
+
+def _plain_name(reader: TermReader) -> str:
+    if reader.tokens.peek().startswith('"'):
+        raise reader.tokens.error("only constants and labels can have names in quotes")
+    return reader.name("a name")
 
 
 def _statement(reader: TermReader, start: int) -> Statement:
@@ -170,14 +256,16 @@ def _statement(reader: TermReader, start: int) -> Statement:
     tokens.at = start
     word, label, keys = tokens.peek(), None, None
     if word == "#" or (word == "/" and tokens.peek(1) in ("/", "*")):
-        raise tokens.error("a comment starts with '%'")
+        raise tokens.error("a comment starts with '%'", _SPDL_HINT)
     if is_name(word) and tokens.peek(1) == ":":
         label = unquote(word)
         tokens.at += 2
     elif is_name(word) and is_name(tokens.peek(1)) and (meant := nearest(word, _KEYWORDS, 0.6)):
         raise tokens.error(f"unknown statement '{word}'", f"did you mean '{meant}'?")
     word = tokens.peek()
-    reader.any_key = reader.scope.lenient or word not in (SECRET, ENSURE, "says", "notes")
+    reader.any_key = reader.scope.lenient or word not in (SECRET, ENSURE, SAYS, NOTES)
+    if word != ENSURE and _holds_call(tokens):
+        raise tokens.error(f"'{word}' cannot take an event", f"did you mean '{ENSURE}'?")
     if word == ENSURE and tokens.peek(1) == "(":
         tokens.at += 2
         head = make(ENSURE, read_conditions(reader))
@@ -185,7 +273,9 @@ def _statement(reader: TermReader, start: int) -> Statement:
     else:
         head = reader.condition()
     if head.op == SECRET:
-        head = make(SECRET, (pairs(head.args),))
+        if len(head.args) > 1:
+            hint = "write a goal for each; a tuple in brackets is secret if any one part is"
+            raise tokens.error("'secret' takes one term", hint, start)
         if tokens.accept("guarded"):
             tokens.expect("by")
             keys = _guard_keys(reader)
@@ -194,14 +284,22 @@ def _statement(reader: TermReader, start: int) -> Statement:
     return Statement(label, head, body, keys, tokens, start, tokens.at)
 
 
+def _holds_call(tokens: Tokens) -> bool:
+    """Whether the head that comes next has an event as its argument, as only ``ensure`` may."""
+    return tokens.words[tokens.at + 1 : tokens.at + 4] in (["(", SAYS, "("], ["(", NOTES, "("])
+
+
 def _guard_keys(reader: TermReader) -> tuple[Term, ...]:
     tokens = reader.tokens
     keys: list[Term] = []
     while not keys or tokens.accept(","):
         at = tokens.at
         key = reader.term()
-        if key.sort != KEY and key.op != "hash":
-            raise tokens.error(f"sort clash: {key} is of sort {key.sort}, not a key", at=at)
+        if key.sort != KEY and key.op != HASH:
+            message = f"sort clash: {show(key, 40)} is of sort {key.sort}, not a key"
+            raise tokens.error(message, at=at)
+        if len(keys) == limits.CONDITIONS:
+            raise tokens.error(f"over the limit of {limits.CONDITIONS} guard keys", at=at)
         keys.append(make(GUARD_KEY, (key, reader.condition()) if tokens.accept("when") else (key,)))
     return tuple(keys)
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from itertools import chain
 from typing import NamedTuple
 
+from .. import limits
 from ..errors import InputError
 from ..model.conditions import BAD, EQUAL, HONEST, NOT, NOTES, SAYS, UNEQUAL
 from ..model.printing import NAME, show
@@ -18,6 +20,7 @@ from ..model.terms import (
     MSG,
     NIL,
     NUMBER,
+    VAR,
     Term,
     const,
     listed,
@@ -27,10 +30,13 @@ from ..model.terms import (
 )
 from .tokens import Tokens, did_you_mean
 
-TOKEN = re.compile(rf'(?:\s+|%.*)*+({NAME}|[0-9]+|"(?:[^"\\\n]|\\.)*+"|:-|<-|!=|\\=|\\\+|.|$)')
+_QUOTED = r'"(?:[^"\\\n]|\\.)*+'
+_IS_QUOTED = re.compile(_QUOTED + '"').fullmatch
+TOKEN = re.compile(rf'\s*+(?:%.*\s*+)*+({NAME}|[0-9]+|{_QUOTED}"?|:-|<-|!=|\\=|\\\+|.|$)')
 FRESH_CONDITION = "fresh"
 CONSTRUCTORS = (*LONG_TERM, HASH)
 _AGENT_ARGUMENTS = {SAYS: 2, NOTES: 1, HONEST: 1, BAD: 1}
+_COMPARISONS = (EQUAL, UNEQUAL, "\\=")
 _OPEN = "?"
 """The sort of an abbreviation's parameter, and of ``_`` until its place is known."""
 
@@ -47,14 +53,24 @@ class Scope:
         self.constants = constants
         self.variables: dict[str, Term] = {}
         self.abbreviations: dict[str, Abbreviation] = {}
-        self.unread: dict[str, tuple[TermReader, int]] = {}
-        """Abbreviations that have been seen but not yet read, and where they start."""
+        self.ambiguous: set[str] = set()
+        """Variables to which included files give different sorts."""
         self.lenient = lenient
         self.blanks = 0
 
 
 def is_name(word: str) -> bool:
-    return word[:1].isidentifier() or word[:1].isalpha() or (word[:1] == '"' and len(word) > 2)
+    first = word[:1]
+    return first.isalpha() or first == "_" or (len(word) > 2 and bool(_IS_QUOTED(word)))
+
+
+def is_blank(term: Term) -> bool:
+    """Whether the term is a ``_``."""
+    return term.op == VAR and term.name.startswith("_#")
+
+
+def wrong_count(name: str, wanted: int, given: int) -> str:
+    return f"'{name}' takes {wanted} argument{'s' * (wanted != 1)}, not {given}"
 
 
 def unquote(word: str) -> str:
@@ -83,15 +99,7 @@ class TermReader:
         if word in ("\\+", "!", "~"):
             raise tokens.error(f"'{word}' is not negation here", "write 'not'")
         if tokens.accept(NOT):
-            if tokens.peek() == NOT:
-                raise tokens.error("'not' cannot be doubled")
-            bracketed = tokens.peek() == "(" and self._is_call(1) and tokens.accept("(")
-            inner = self.condition()
-            if bracketed:
-                tokens.expect(")")
-            if inner.op in (EQUAL, UNEQUAL):
-                return make(UNEQUAL if inner.op == EQUAL else EQUAL, inner.args)
-            return make(NOT, (inner,))
+            return self._negation()
         if self._is_call(0):
             tokens.at += 2
             args = self._arguments(")", 0)
@@ -99,13 +107,34 @@ class TermReader:
                 args[i] = self._agent(args[i], f"argument {i + 1} of {word}", start)
             return tokens.check_size(make(word, tuple(map(self.settle, args))), start)
         left = self.term()
-        if tokens.peek() not in (EQUAL, UNEQUAL, "\\="):
-            raise tokens.error(
-                f"expected a condition such as says(A, B, M), found the term {show(left, 40)}",
-                at=start,
-            )
+        if tokens.peek() not in _COMPARISONS:
+            message = f"expected a condition such as says(A, B, M), found {show(left, 40)}"
+            raise tokens.error(message, "to compare terms, write '=' or '!='", start)
         op = EQUAL if tokens.take() == EQUAL else UNEQUAL
+        if tokens.peek() == EQUAL:
+            raise tokens.error("expected a term, found '='", "compare with '=' or '!='")
         return make(op, (left, self.term()))
+
+    def _negation(self) -> Term:
+        tokens = self.tokens
+        bracketed = tokens.peek() == "(" and self._holds_condition() and tokens.accept("(")
+        if tokens.peek() == NOT:
+            raise tokens.error("'not' cannot be doubled")
+        inner = self.condition()
+        if bracketed:
+            tokens.expect(")", "'not' takes one condition")
+        if inner.op in (EQUAL, UNEQUAL):
+            return make(UNEQUAL if inner.op == EQUAL else EQUAL, inner.args)
+        return make(NOT, (inner,))
+
+    def _holds_condition(self) -> bool:
+        """Whether the bracket that comes next is around a condition, and not a tuple."""
+        words, depth = self.tokens.words, 0
+        for at in range(self.tokens.at, len(words) - 1):
+            depth += (words[at] == "(") - (words[at] == ")")
+            if not depth:
+                return words[at + 1] not in _COMPARISONS
+        return True
 
     def _is_call(self, ahead: int) -> bool:
         word, scope = self.tokens.peek(ahead), self.scope
@@ -114,7 +143,6 @@ class TermReader:
             and self.tokens.peek(ahead + 1) == "("
             and word not in CONSTRUCTORS
             and word not in scope.abbreviations
-            and word not in scope.unread
             and not (word in scope.constants and scope.constants[word].sort == FUNCTION)
         )
 
@@ -123,7 +151,7 @@ class TermReader:
 
     def settle(self, term: Term, sort: str = MSG) -> Term:
         """Give a bare ``_`` the sort that its place calls for."""
-        if term.sort == _OPEN and term.name.startswith("_#"):
+        if term.sort == _OPEN and is_blank(term):
             return var(term.name, sort)
         return term
 
@@ -154,15 +182,16 @@ class TermReader:
         if tokens.accept("("):
             tokens.check_nesting(depth + 1)
             args = self._arguments(")", depth + 1)
-            return tokens.check_size(self._apply(unquote(word), args, start, depth), start)
-        return self._named(word, start, depth)
+            return tokens.check_size(self._apply(unquote(word), args, start), start)
+        return self._named(word, start)
 
     def _arguments(self, closer: str, depth: int) -> list[Term]:
         items = [self._term(depth)]
         while self.tokens.accept(","):
             items.append(self._term(depth))
         if not self.tokens.accept(closer):
-            raise self.tokens.unexpected(f"',' or '{closer}'")
+            hint = f"a '{closer}' is missing" * (self.tokens.peek() in (".", ":-", *")]}"))
+            raise self.tokens.unexpected(f"',' or '{closer}'", hint)
         return items
 
     def _list(self, depth: int) -> Term:
@@ -175,7 +204,7 @@ class TermReader:
         self.tokens.expect("]")
         return listed(items, tail)
 
-    def _named(self, word: str, at: int, depth: int) -> Term:
+    def _named(self, word: str, at: int) -> Term:
         scope = self.scope
         if word == "_":
             return self._blank(_OPEN)
@@ -183,12 +212,16 @@ class TermReader:
             self._parameters.get(word)
             or self.variables.get(word)
             or scope.constants.get(unquote(word))
-            or scope.variables.get(word)
         )
         if found:
             return found
-        if word in scope.abbreviations or word in scope.unread:
-            return self._apply(word, [], at, depth)
+        if word in scope.ambiguous:
+            message = f"the included files give '{word}' different sorts"
+            raise self.tokens.error(message, f"declare it here, as in 'var {word} : msg.'", at)
+        if word in scope.variables:
+            return scope.variables[word]
+        if word in scope.abbreviations:
+            return self._apply(word, [], at)
         is_variable = word[0].isupper() or word[0] == "_"
         if is_variable and scope.lenient:
             return var(word)
@@ -198,14 +231,14 @@ class TermReader:
         else:
             hint = "" if scope.lenient else f"declare it, as in 'const {word} : nonce.'"
             message = f"undeclared constant '{unquote(word)}'"
-        near = did_you_mean(word, [*scope.variables, *scope.constants])
+        near = did_you_mean(word, chain(scope.variables, scope.abbreviations, scope.constants))
         raise self.tokens.error(message, " Or ".join(filter(None, [near, hint])), at)
 
     def _blank(self, sort: str) -> Term:
         self.scope.blanks += 1
         return var(f"_#{self.scope.blanks}", sort)
 
-    def _apply(self, name: str, args: list[Term], at: int, depth: int) -> Term:
+    def _apply(self, name: str, args: list[Term], at: int) -> Term:
         scope = self.scope
         if name == HASH:
             return make(HASH, (pairs([self.settle(arg) for arg in args]),))
@@ -213,18 +246,14 @@ class TermReader:
             if len(args) != 1:
                 raise self.tokens.error(f"{name} takes one agent, not {len(args)} arguments", at=at)
             return self._build(name, (args[0],), at)
-        if name in scope.unread:
-            reader, start = scope.unread[name]
-            reader.read_abbreviation(start, depth + 5)
         if name in scope.abbreviations:
             parameters, body = scope.abbreviations[name]
             if len(args) != len(parameters):
-                message = f"'{name}' takes {len(parameters)} arguments, not {len(args)}"
-                raise self.tokens.error(message, at=at)
+                raise self.tokens.error(wrong_count(name, len(parameters), len(args)), at=at)
+            limits.tick()
             given = dict(zip(parameters, args, strict=True))
-            blanks = [arg for arg in args if arg.sort == _OPEN and arg.name.startswith("_#")]
             for parameter, arg in given.items():
-                if arg in blanks:
+                if arg.sort == _OPEN and is_blank(arg):
                     given[parameter] = var(arg.name, _sort_asked(parameter, body) or MSG)
             return self._expand(body, given, at)
         function = scope.constants.get(name)
@@ -238,20 +267,19 @@ class TermReader:
     def _expand(self, term: Term, done: dict[Term, Term], at: int) -> Term:
         if term.mask and term not in done:
             if term.args:
-                args = tuple([self._expand(arg, done, at) for arg in term.args])
-                done[term] = self._build(term.op, args, at)
-            elif term.name.startswith("_#"):
+                args = []
+                for arg in term.args:  # a comprehension would double the depth of recursion
+                    args.append(self._expand(arg, done, at))
+                done[term] = self._build(term.op, tuple(args), at)
+            elif is_blank(term):
                 done[term] = self._blank(term.sort)
         return done.get(term, term)
 
-    def read_abbreviation(self, start: int, depth: int = 0) -> None:
-        """Read ``NAME(PARAMETERS) = TERM.`` at `start`, and come back."""
+    def read_abbreviation(self, start: int) -> None:
+        """Read ``NAME(PARAMETERS) = TERM.`` at `start`."""
         tokens = self.tokens
-        saved = tokens.at, self._parameters, self.any_key
-        tokens.at, self._parameters, self.any_key = start, {}, True
-        tokens.check_nesting(depth)
+        tokens.at, self.any_key = start, True
         name = tokens.take()
-        del self.scope.unread[name]
         if tokens.accept("("):
             while not self._parameters or tokens.accept(","):
                 parameter = self.name("a parameter")
@@ -259,23 +287,21 @@ class TermReader:
                     raise tokens.error(f"'{parameter}' is a parameter twice", at=tokens.at - 1)
                 self._parameters[parameter] = var(f"{parameter} of {name}", _OPEN)
             tokens.expect(")")
-        tokens.expect("=")
-        try:
-            body = self.settle(self._term(depth))
-        except InputError as error:
-            if error.message.endswith((f"function '{name}'", f"constant '{name}'")):
-                raise tokens.error(f"'{name}' is defined in terms of itself", at=start) from None
-            raise
+        tokens.expect("=", f"write 'let {name}(X) = TERM.'")
+        body = self.term()
         self.end_statement()
         self.scope.abbreviations[name] = Abbreviation(tuple(self._parameters.values()), body)
-        tokens.at, self._parameters, self.any_key = saved
+        self._parameters = {}
 
     def end_statement(self) -> None:
         tokens = self.tokens
         if tokens.accept("."):
             return
-        if tokens.peek() in ("<-", "<", ":", "-", "="):
+        if tokens.peek() in ("<-", "<", ":", "-", "=", "if", "\u2190"):
             raise tokens.unexpected("':-' or '.'", "write ':-' between a head and its body")
+        if tokens.peek() in (":-", ","):
+            hint = "a statement has one head; is a full stop missing before this one?"
+            raise tokens.error(f"'{tokens.peek()}' cannot stand here", hint)
         if tokens.peek() == ";":
             raise tokens.unexpected("',' or a full stop", "a statement ends with a full stop")
         if tokens.starts_line() or not tokens.peek():

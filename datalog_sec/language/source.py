@@ -6,6 +6,7 @@ import codecs
 import os
 import re
 import stat
+from functools import cache
 from typing import NamedTuple
 
 from .. import limits
@@ -30,10 +31,8 @@ class Source(NamedTuple):
         start = self.text.rfind("\n", 0, offset) + 1
         end = self.text.find("\n", offset)
         line = self.text[start : end if end >= 0 else None]
-        return InputError(message, self.name, self.line(offset), offset - start + 1, line, hint)
-
-    def line(self, offset: int) -> int:
-        return self.text.count("\n", 0, offset) + 1
+        number = self.text.count("\n", 0, offset) + 1
+        return InputError(message, self.name, number, offset - start + 1, line, hint)
 
 
 def from_text(text: str, name: str, folder: str = "") -> Source:
@@ -82,10 +81,24 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"the file is not text, or is damaged {encoding}", name) from None
-    # A legacy code page. Which one changes only how accents are shown, provided that different
-    # bytes stay different, so the five bytes that Windows-1252 lacks get letters of their own.
-    table = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b + 0x100) for b in range(256))
-    return data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(table)
+    return "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """Line by line, since a UTF-8 file may have been edited with a legacy editor."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("latin-1").translate(_code_page())
+
+
+@cache
+def _code_page() -> str:
+    """Windows-1252, with letters of their own for the five bytes that it lacks.
+
+    For another code page that changes only how accents are shown: different bytes stay different.
+    """
+    return "".join(bytes([b]).decode("cp1252", "ignore") or chr(b + 0x100) for b in range(256))
 
 
 def _too_large(name: str) -> InputError:
@@ -111,7 +124,7 @@ class Includes:
         if path is None:
             hint = "the path is relative to the file that includes it"
             raise source.error(offset, f"cannot find the included file '{name}'", hint)
-        if any(os.path.realpath(path) == os.path.realpath(outer.name) for outer in chain):
+        if any(os.path.isfile(s.name) and os.path.samefile(path, s.name) for s in chain):
             cycle = " -> ".join(os.path.basename(p) for p in [*(s.name for s in chain), path])
             raise source.error(offset, f"include cycle, which the limits forbid: {cycle}")
         self._count += 1

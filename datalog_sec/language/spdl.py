@@ -8,20 +8,31 @@ from __future__ import annotations
 
 import os
 
+from .. import limits
 from ..model.conditions import HEARS, HONEST, NOTES, SAYS, UNEQUAL
 from ..model.protocol import Clause, Protocol, Role, Step
 from ..model.terms import AGENT, CRYPT, SPY, Term, make, pairs, subterms, var, variables
 from .dl_terms import Scope
 from .source import Source
 from .spdl_claims import Claims, Played
-from .spdl_syntax import CLAIM, MATCH, NOT_MATCH, RECV, SEND, ProtocolText, RoleText, SpdlFile
+from .spdl_syntax import (
+    CLAIM,
+    MATCH,
+    MATCH_TAG,
+    NOT_MATCH,
+    RECV,
+    SEND,
+    ProtocolText,
+    RoleText,
+    SpdlFile,
+)
 
 
 def parse_spdl(source: Source) -> tuple[Protocol, Scope]:
     """The protocol, and the names in force for queries about it."""
     protocol = Protocol(os.path.splitext(os.path.basename(source.name))[0])
     file = SpdlFile(source, protocol)
-    anyone, sk, k = var("A", AGENT), file.globals["sk"], file.globals["k"]
+    anyone, sk, k = var("A", AGENT), file.sk, file.k
     protocol.known += [
         make(CRYPT, (SPY, sk)),
         make(CRYPT, (pairs([anyone, SPY]), k)),
@@ -44,15 +55,16 @@ def _translate(
     """The role, and for each event the step by which it has happened."""
     name = f"{text.name}.{role.actor.name}" if len(file.protocols) > 1 else role.actor.name
     partners = [t for event in role.events if event.kind in (SEND, RECV) for t in event.terms[:2]]
-    agents = [*text.agents, *[t for t in partners if t.mask]]
+    agents = [*text.agents, *[t for t in partners if t.mask and t.sort == AGENT]]
     steps: list[Step] = []
     reached: list[int] = []
     bound = set(text.agents)
     unmade = list(role.fresh)
 
     def add(label: str, premises: list[Term], event: Term | None, uses: list[Term]) -> None:
-        fresh = tuple([v for v in unmade if v in uses])
-        unmade[:] = [v for v in unmade if v not in fresh]
+        used = set(uses)
+        fresh = tuple([v for v in unmade if v in used])
+        unmade[:] = [v for v in unmade if v not in used]
         if fresh and premises:  # a value is made before the step that tests it
             add(f"{label} (fresh)", [], None, [])
             steps[-1] = steps[-1]._replace(fresh=fresh)
@@ -66,6 +78,7 @@ def _translate(
         steps.append(Step(f"{name}.{label}", (*start, *premises), fresh, event, line, internal))
 
     for i, (kind, label, terms, at, claim) in enumerate(role.events):
+        limits.tick()
         line = file.tokens.line(at)
         uses = variables(*terms)
         needs = [] if kind == RECV else variables(terms[1]) if kind == MATCH else uses
@@ -76,11 +89,13 @@ def _translate(
                 f"the variable {unread[0]} is used before it is received", hint, at
             )
         if kind == SEND:
-            add(f"send_{label}", [], make(SAYS, terms), uses)
+            receiver = terms[1] if terms[1].sort == AGENT else SPY
+            add(f"send_{label}", [], make(SAYS, (terms[0], receiver, terms[2])), uses)
         elif kind == RECV:
-            add(f"recv_{label}", [make(HEARS, terms[1:])], None, uses)
+            heard = _with_sender(file, role, i, {*bound, *agents, *role.fresh})
+            add(f"recv_{label}", [make(HEARS, (role.actor, heard))], None, uses)
         elif kind == MATCH:  # a private note to itself, under a value that nobody else has
-            unmade.append(tag := var(f"<match {i}>", "Match"))
+            unmade.append(tag := var(f"<match {i}>", MATCH_TAG))
             pattern, value = (make(NOTES, (role.actor, pairs([tag, term]))) for term in terms)
             add(f"match {i + 1} (value)", [], value, variables(value))
             add(f"match {i + 1}", [pattern], None, uses)
@@ -93,6 +108,18 @@ def _translate(
     if unmade and steps:
         add("end", [], None, unmade.copy())
     return Role(name, steps, agents), reached
+
+
+def _with_sender(file: SpdlFile, role: RoleText, i: int, bound: set[Term]) -> Term:
+    """The message of a receive. If only the sender's place has some variable, the spy fills it."""
+    sender, _, message = role.events[i].terms
+    free = [v for v in variables(sender) if v not in bound and v not in variables(message)]
+    later = [e.terms[2:] if e.kind in (SEND, RECV) else e.terms for e in role.events[i:]]
+    for v in free:
+        if any(v in variables(*terms) for terms in later):
+            what = f"a sender ({v}) that is no Agent and is used before it is received"
+            raise file.unsupported(what, role.events[i].at, f"declare it with 'var {v}: Agent;'")
+    return pairs([*free, message])
 
 
 def _one_of(protocol: Protocol, variable: Term, sorts: tuple[str, ...]) -> Term:

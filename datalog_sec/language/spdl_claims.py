@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
+from .. import limits
 from ..model.conditions import ALL, BEFORE, EITHER, EQUAL, HONEST, UNEQUAL, node
 from ..model.protocol import Goal, Role
-from ..model.terms import PAIR, Term, make, pairs, var, variables
+from ..model.terms import MSG, PAIR, Term, make, pairs, var, variables
 from ..model.unify import Binding, substitute
-from .spdl_syntax import CLAIM, RECV, SEND, Event, ProtocolText, RoleText, SpdlFile
+from .spdl_syntax import CLAIM, NOT_MATCH, RECV, SEND, Event, ProtocolText, RoleText, SpdlFile
 
 _SIGNALS = ("Running", "Empty", "SID")
 _PARAMETERS = {
-    "Secret": (1, None, "the secret"),
-    "SKR": (1, None, "the session key"),
+    "Secret": (1, 1, "one term, and not a tuple: make a claim for each part"),
+    "SKR": (1, 1, "one term, the session key"),
     "Alive": (0, 1, "at most a role"),
     "Weakagree": (0, 1, "at most a role"),
-    "Commit": (2, None, "the partner's role and the data"),
-    "Running": (2, None, "the partner's role and the data"),
+    "Commit": (2, limits.CONDITIONS, "the partner's role and the data"),
+    "Running": (2, limits.CONDITIONS, "the partner's role and the data"),
     "Niagree": (0, 0, "no parameter"),
     "Nisynch": (0, 0, "no parameter"),
     "Reachable": (0, 0, "no parameter"),
@@ -81,7 +84,9 @@ class Claims:
         names_role = (
             event.claim in ("Secret", "SKR") or not given or given[0] in played.protocol.agents
         )
-        if len(given) < least or (most is not None and len(given) > most) or not names_role:
+        if len(given) > limits.CONDITIONS:
+            wanted = f"no more than the limit of {limits.CONDITIONS} terms"
+        if not (least <= len(given) <= most and names_role):
             raise self._file.tokens.error(f"a {event.claim} claim takes {wanted}", at=event.at)
 
     def goals(self) -> list[Goal]:
@@ -89,20 +94,19 @@ class Claims:
         claims = [
             (each, i, event, number)
             for each in self._played
-            for number, (i, event) in enumerate(
-                [(i, e) for i, e in enumerate(each.text.events) if e.kind == CLAIM], 1
-            )
-            if event.claim not in _SIGNALS
+            for number, (i, event) in enumerate(_numbered(each.text), 1)
+            if event.kind == CLAIM and event.claim not in _SIGNALS
         ]
         if not claims:
             claims = [
                 (each, len(each.text.events), event, number)
                 for each in self._played
-                for number, event in enumerate(_automatic(each), 1)
+                for number, event in enumerate(_automatic(each), len(_numbered(each.text)) + 1)
             ]
         several = len({each.protocol.name for each, *_ in claims}) > 1
         goals: dict[str, Goal] = {}
         for each, i, event, number in claims:
+            limits.tick()
             name = event.label or f"{each.text.actor.name}{number}"
             name = f"{each.protocol.name}.{name}" if several else name
             while name in goals:
@@ -144,11 +148,13 @@ class Claims:
         """The agent has begun some run, among exactly the agents of `company` if that is given."""
         ways = []
         for each in self._played:
+            limits.tick()
             if each.role.steps and not each.protocol.is_helper:
                 other = _some_run(each, serial)
                 way = [other.at(0), _equal(other.term(each.text.actor), agent)]
                 theirs = [other.term(a) for a in each.protocol.agents]
                 for some, among in ((theirs, company), (company, theirs)) if company else ():
+                    limits.tick()
                     way += [make(EITHER, tuple([_equal(a, b) for b in among])) for a in some]
                 ways.append(make(ALL, tuple(way)))
         return make(EITHER, tuple(ways))
@@ -156,19 +162,32 @@ class Claims:
     def _running(self, played: Played, parameters: list[Term]) -> Term:
         """The partner has signalled Running, in his role, for this agent and with this data."""
         partner, *data = parameters
+        ours = [partner, played.text.actor, *data]
         ways = []
         for each in self._played:
+            if each.protocol is not played.protocol or each.text.actor is not partner:
+                continue
             for event, step in zip(each.text.events, each.reached, strict=True):
-                if (event.claim, each.text.actor) == (
-                    "Running",
-                    partner,
-                ) and each.protocol is played.protocol:
+                if event.claim == "Running":
                     other = _some_run(each)
                     theirs = [other.term(term) for term in (partner, *_flat(event.terms))]
-                    ours = [partner, played.text.actor, *data]
-                    if len(theirs) == len(ours):
-                        ways.append(make(ALL, (other.at(step), *map(_equal, theirs, ours))))
+                    for equal in self._alignments(theirs, ours, event):
+                        ways.append(make(ALL, (other.at(step), *equal)))
         return make(EITHER, tuple(ways))
+
+    def _alignments(self, one: list[Term], two: list[Term], event: Event) -> Iterator[list[Term]]:
+        """The ways for two lists of data to be equal. A Ticket may hold several of the terms."""
+        short, long = sorted((one, two), key=len)
+        tickets = [i for i, term in enumerate(short) if term.sort == MSG and not term.args]
+        for count, extra in enumerate(
+            combinations_with_replacement(tickets, len(long) - len(short))
+        ):
+            if count == limits.CONDITIONS:
+                message = f"over the limit of {count} ways to match this with its Commit"
+                raise self._file.tokens.error(message, "give the two the same length", event.at)
+            rest = iter(long)
+            groups = [[next(rest) for _ in range(1 + extra.count(i))] for i in range(len(short))]
+            yield list(map(_equal, short, map(pairs, groups)))
 
     def _agreement(self, played: Played, i: int, ordered: bool) -> list[Term]:
         """One run for each role, agreeing on every message that comes before the claim."""
@@ -205,6 +224,11 @@ class Claims:
         return list(found.values())
 
 
+def _numbered(role: RoleText) -> list[tuple[int, Event]]:
+    """The events that Scyther counts when it names a claim that has no label."""
+    return [(i, event) for i, event in enumerate(role.events) if event.kind in (CLAIM, NOT_MATCH)]
+
+
 def _automatic(played: Played) -> list[Event]:
     text = played.text
     if played.protocol.is_helper or not text.events:
@@ -225,8 +249,10 @@ def _equal(left: Term, right: Term) -> Term:
 
 
 def _flat(terms: tuple[Term, ...]) -> list[Term]:
-    found, stack = [], list(reversed(terms))
-    while stack:
+    """The terms with tuples spread out, up to just past the limit on their number."""
+    found: list[Term] = []
+    stack = list(reversed(terms))
+    while stack and len(found) <= limits.CONDITIONS:
         term = stack.pop()
         if term.op == PAIR:
             stack += term.args[::-1]

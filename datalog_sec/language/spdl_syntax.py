@@ -2,12 +2,26 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from typing import NamedTuple
 
 from .. import limits
 from ..errors import InputError
 from ..model.protocol import Protocol
-from ..model.terms import AGENT, CONST, FUNCTION, MSG, NO_KEY, SPY, Term, const, pairs, var
+from ..model.terms import (
+    AGENT,
+    CONST,
+    CRYPT,
+    FUNCTION,
+    MSG,
+    NO_KEY,
+    SPY,
+    Term,
+    const,
+    pairs,
+    var,
+    variables,
+)
 from .source import Source
 from .spdl_terms import KEYWORDS, Names, SpdlTokens
 from .tokens import END, did_you_mean
@@ -18,8 +32,12 @@ CLAIMS = (
     "Empty", "SID",
 )  # fmt: skip
 TICKET = "Ticket"
+MATCH_TAG = "Match"
 _TYPE = "Type"
 _TYPES = ("Agent", FUNCTION, "Nonce", TICKET, "SessionKey", "Data")
+_AGENTS = ("Alice", "Bob", "Charlie", "Dave", "Eve", "Simon", "Pete")
+"""Scyther makes these public agents, however a file declares them."""
+_KEY_FUNCTIONS = ("pk", "sk", "k")
 
 
 class Event(NamedTuple):
@@ -61,12 +79,16 @@ class SpdlFile:
         self.inverse_pairs: list[tuple[Term, Term, int]] = []
         self._protocol = protocol
         self._names = Names(tokens)
+        self._shared: dict[str, Term] = {}
+        """The constants declared inside protocols: one name is one constant in all of them."""
+        self._outer: list[dict[str, list[str]]] = [{}]
+        """The sorts of the variables declared outside roles, of which each role gets its own."""
         self.globals = self._names.scopes[0]
         self.globals.update({name: const(name, _TYPE) for name in _TYPES})
         protocol.constants[SPY.name] = SPY
-        pk, sk, _ = (self._constant(name, FUNCTION, 0) for name in ("pk", "sk", "k"))
+        pk, self.sk, self.k = (self._constant(name, FUNCTION, 0) for name in _KEY_FUNCTIONS)
         protocol.public.add(pk)
-        protocol.inverse_functions.update({pk: sk, sk: pk})
+        protocol.inverse_functions.update({pk: self.sk, self.sk: pk})
         while tokens.peek() != END:
             self._top_level()
         for name, term in self.globals.items():
@@ -103,11 +125,15 @@ class SpdlFile:
             raise tokens.error(f"the protocol '{name}' is declared twice", at=at)
         tokens.expect("(")
         agents = {role: var(role, AGENT) for _, role in self._name_list()}
+        if len(agents) > limits.CONDITIONS:
+            raise tokens.error(f"over the limit of {limits.CONDITIONS} roles in a protocol", at=at)
         tokens.expect(")")
         tokens.expect("{")
         text = ProtocolText(name, list(agents.values()), [])
         self.protocols.append(text)
         scopes.append(agents.copy())
+        self._outer.append({})
+        self._label(name)
         while not tokens.accept("}"):
             if tokens.peek() == "singular":
                 raise self.unsupported("a 'singular' role", tokens.at)
@@ -115,13 +141,23 @@ class SpdlFile:
                 self._declaration(None, "a role or a declaration")
                 tokens.end_statement()
                 continue
-            at, role = tokens.at, tokens.name("the role's name")
+            place, role = tokens.at, tokens.name("the role's name")
             if role not in agents or any(other.actor is agents[role] for other in text.roles):
                 problem = "is defined twice" if role in agents else f"is not a role of {name}"
-                raise tokens.error(f"'{role}' {problem}", at=at)
+                raise tokens.error(f"'{role}' {problem}", at=place)
             text.roles.append(self._read_role(RoleText(agents[role], [], [], [], {})))
         tokens.accept(";")
         scopes.pop()
+        self._outer.pop()
+        for label, term in self._names.labels.items():
+            if term in self._names.used and term.name not in self._protocol.constants:
+                self._protocol.constants[term.name] = term
+                self.warn(f"'{label}' is not declared; as in Scyther, it is a secret constant", at)
+        self._names.labels.clear()
+
+    def _label(self, name: str) -> str:
+        self._names.labels[name] = const(f"label {name}", TICKET)
+        return name
 
     def _read_role(self, role: RoleText) -> RoleText:
         tokens = self.tokens
@@ -143,6 +179,9 @@ class SpdlFile:
             tokens.end_statement()
         tokens.accept(";")
         self._names.scopes.pop()
+        for v in variables(*[term for event in role.events for term in event.terms]):
+            if v.name in (outer := ChainMap(*reversed(self._outer))) and v not in role.fresh:
+                self._note_variable(role, v, outer[v.name])
         return role
 
     def _event(self, role: RoleText) -> Event:
@@ -153,7 +192,7 @@ class SpdlFile:
             tokens.expect(MATCH)
         elif kind in (SEND, RECV) or (kind == CLAIM and tokens.peek() == "_"):
             tokens.expect("_", f"a label must follow, as in {word}_1(...)")
-            label = tokens.name("a label")
+            label = self._label(tokens.name("a label"))
         tokens.expect("(")
         terms = [names.term()]
         tokens.expect(",")
@@ -164,22 +203,19 @@ class SpdlFile:
                 )
             tokens.take()
             terms += names.terms() if tokens.accept(",") else []
+            tokens.check_size(pairs(terms), at)
         elif kind in (SEND, RECV):
             terms.append(names.term())
             tokens.expect(",", "write the sender, the receiver and then the message")
             terms.append(tokens.check_size(pairs(names.terms()), at))
         else:
             terms.append(names.term())
-        tokens.expect(")")
+        tokens.expect(")", tokens.hint())
         if kind in (SEND, RECV, CLAIM) and terms[kind == RECV] is not role.actor:
             message = (
                 f"this {word} is in role {role.actor}, but names {terms[kind == RECV]} instead"
             )
             raise tokens.error(message, at=at)
-        if kind in (SEND, RECV) and terms[kind == SEND].sort != AGENT:
-            raise self.unsupported(
-                f"a partner that is not of type Agent ({terms[kind == SEND]})", at
-            )
         return Event(kind, label, tuple(terms[kind == CLAIM :]), at, claim)
 
     def _declaration(self, role: RoleText | None, wanted: str) -> None:
@@ -187,8 +223,10 @@ class SpdlFile:
         tokens, protocol, at = self.tokens, self._protocol, self.tokens.at
         secret = tokens.accept("secret")
         word = tokens.peek()
-        if word in ("const", "var", "fresh", "function", "hashfunction") or secret:
-            self._declare(tokens.take() if word in KEYWORDS else "const", secret, role, at)
+        if word in ("const", "var", "fresh", "function", "hashfunction"):
+            self._declare(tokens.take(), secret, role, at)
+        elif secret:
+            self._declare("const", secret, role, at)
         elif tokens.accept("macro"):
             self._names.define_macro()
         elif word in ("inversekeys", "inversekeyfunctions"):
@@ -215,8 +253,13 @@ class SpdlFile:
             raise tokens.unexpected(wanted, did_you_mean(word, sorted(KEYWORDS)))
 
     def _inverses(self, word: str, terms: list[Term], at: int) -> None:
-        if len(terms) != 2 or any(term.op != CONST for term in terms):
-            raise self.unsupported(f"'{word}' of anything but two global constants", at)
+        if len(terms) != 2:
+            raise self.tokens.error(f"'{word}' takes two terms", at=at)
+        if all(term.mask or term.op == CRYPT for term in terms):
+            self.warn(f"as in Scyther, '{word}' has an effect only on global constants", at)
+            return
+        if any(term.op != CONST for term in terms):
+            raise self.unsupported(f"'{word}' of a constant and another kind of term", at)
         table = (
             self._protocol.inverses if word == "inversekeys" else self._protocol.inverse_functions
         )
@@ -237,68 +280,107 @@ class SpdlFile:
         if word != "var" and len(sorts) > 1:
             raise tokens.error("only a variable can have several types", at=at)
         if word != "var" and sorts == [AGENT] and (secret or role):
-            raise self.unsupported("a secret or fresh value of type Agent", at)
-        if role is None and word in ("var", "fresh"):
-            raise self.unsupported(
-                f"'{word}' outside a role", at, "move it into the roles that use it"
-            )
+            hint = "agents are public; give it a type of its own, with 'usertype'"
+            raise self.unsupported("a secret or fresh value of type Agent", at, hint)
+        if role is None and word == "fresh":
+            hint = "move it into a role, or make it a 'const'"
+            raise tokens.error("'fresh' must stand inside a role", hint, at)
         if role and one_way:
             raise self.unsupported(f"'{word}' inside a role", at, "move it out of the protocol")
+        if secret and one_way:
+            self.warn(f"as in Scyther, a {word} is public even if it is declared secret", at)
         for place, name in names:
+            limits.tick()
             if role:
                 self._local(role, word == "var", name, sorts, place)
-                continue
-            term = self._constant(name, sorts[0], place)
-            if not secret:
-                self._protocol.public.add(term)
-            if one_way:
-                self._protocol.inverses[term] = NO_KEY
+            elif word == "var":
+                self._outer_variable(name, sorts, place)
+            else:
+                term = self._constant(name, sorts[0], place)
+                if one_way or not secret:
+                    self._protocol.public.add(term)
+                if one_way:
+                    self._protocol.inverses[term] = NO_KEY
+
+    def _outer_variable(self, name: str, sorts: list[str], at: int) -> None:
+        scope, term = self._names.scopes[-1], var(name, _variable_sort(sorts))
+        if any(other.get(name, term) is not term for other in self._names.scopes):
+            raise self.tokens.error(f"'{name}' is already declared", at=at)
+        if name not in scope:
+            scope[name], self._outer[-1][name] = term, sorts
 
     def _local(self, role: RoleText, received: bool, name: str, sorts: list[str], at: int) -> None:
-        scope = self._names.scopes[-1]
-        sort = MSG if received and (TICKET in sorts or len(sorts) > 1) else sorts[0]
-        term = var(f"{name}_local" if name in self._names.scopes[1] else name, sort)
-        if name in scope:
-            if scope[name] is term and (term in role.received) == received:
-                return
-            raise self.tokens.error(f"'{name}' is declared twice in this role", at=at)
-        scope[name] = term
-        (role.received if received else role.fresh).append(term)
-        if len(sorts) > 1 and TICKET not in sorts:
-            role.choices[term] = tuple(sorts)
+        scopes = self._names.scopes
+        if old := scopes[-1].get(name):
+            received = old in role.received
+        hides = any(name in scope and scope[name].mask for scope in scopes[:-1])
+        term = var(name + "_local" * hides, _variable_sort(sorts) if received else sorts[0])
+        if old and (old is not term or role.choices.get(old, ()) != _choices(sorts)):
+            raise self.tokens.error(f"'{name}' is declared twice, with different types", at=at)
+        if old:
+            word = "var" if received else "fresh"
+            self.warn(f"'{name}' is declared twice; as in Scyther, it stays '{word}'", at)
+        elif received:
+            self._note_variable(role, term, sorts)
+        else:
+            role.fresh.append(term)
+        scopes[-1][name] = term
+
+    def _note_variable(self, role: RoleText, term: Term, sorts: list[str]) -> None:
+        role.received.append(term)
+        if choices := _choices(sorts):
+            role.choices[term] = choices
 
     def _constant(self, name: str, sort: str, at: int) -> Term:
         scopes, constants = self._names.scopes, self._protocol.constants
-        old = scopes[-1].get(name)
-        if old and old.sort == sort and old.op == CONST:
+        is_global, old = len(scopes) == 1, scopes[-1].get(name)
+        if is_global and name in _AGENTS:
+            sort = AGENT
+        if old and old.op == CONST and (old.sort == sort or self._is_key_function(old, sort)):
             return old
         if old and (old in self._names.used or old.op != CONST or old.sort == _TYPE):
             raise self.tokens.error(f"'{name}' is already declared with another type", at=at)
         if old:
-            del constants[old.name]
-        term = SPY if (name, sort, len(scopes)) == ("Eve", AGENT, 1) else const(name, sort)
+            constants.pop(old.name)
+        term = SPY if is_global and name == "Eve" else const(name, sort)
         while term.name in constants and not (term is SPY and name == "Eve"):
             term = const(term.name + "'", sort)
+        if not is_global:
+            term = self._shared.setdefault(name, term)
+            if term.sort != sort:
+                raise self.tokens.error(f"'{name}' is already declared with another type", at=at)
+        elif old in self._protocol.public:
+            self._protocol.public.add(term)
         scopes[-1][name] = constants[term.name] = term
         return term
 
+    def _is_key_function(self, old: Term, sort: str) -> bool:
+        """``const pk;``, with no type, still means the built-in function."""
+        return sort == TICKET and old.sort == FUNCTION and old.name in _KEY_FUNCTIONS
+
     def _sort(self, at: int, name: str) -> str:
-        types = [other for other, term in self.globals.items() if term.sort == _TYPE]
-        if name not in types:
+        if name not in self.globals or self.globals[name].sort != _TYPE:
+            types = [other for other, term in self.globals.items() if term.sort == _TYPE]
             hint = did_you_mean(name, types, f"declare it first, with 'usertype {name};'")
             raise self.tokens.error(f"undeclared type '{name}'", hint, at)
-        # Lower-case sorts are the analysis's own.
-        return (
-            AGENT
-            if name == "Agent"
-            else name
-            if name[0].isupper() and name != _TYPE
-            else f"T {name}"
-        )
+        if name == "Agent":
+            return AGENT
+        is_free = name[0].isupper() and name not in (_TYPE, MATCH_TAG)  # the rest are our own sorts
+        return name if is_free else f"T {name}"
 
     def _name_list(self) -> list[tuple[int, str]]:
         tokens = self.tokens
         names = [(tokens.at, tokens.name())]
         while tokens.accept(","):
             names.append((tokens.at, tokens.name()))
+        if tokens.peek() == "_":
+            raise tokens.error(tokens.hint())
         return names
+
+
+def _variable_sort(sorts: list[str]) -> str:
+    return MSG if TICKET in sorts or len(sorts) > 1 else sorts[0]
+
+
+def _choices(sorts: list[str]) -> tuple[str, ...]:
+    return tuple(sorts) if len(sorts) > 1 and TICKET not in sorts else ()

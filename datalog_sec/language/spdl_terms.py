@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from array import array
 
+from .. import limits
 from ..errors import InputError
 from ..model.terms import CRYPT, Term, const, make, pairs, subterms
 from ..model.unify import replace
@@ -26,17 +28,19 @@ class SpdlTokens(Tokens):
 
     def __init__(self, source: Source) -> None:
         self.source, self.at = source, 0
-        self.words, self.offsets = [], []
+        self.words, self.offsets = [], array("I")
         self._sources: list[Source] = []
         self._splice([source], Includes(source))
         self.words += (END, END)
-        self.offsets += (len(source.text),) * 2
+        self.offsets.extend([len(source.text)] * 2)
         self._sources += (source, source)
 
     def _splice(self, chain: list[Source], includes: Includes) -> None:
         tokens = Tokens(chain[-1], _TOKEN)
         while (word := tokens.take()) != END:
             offset = tokens.offsets[tokens.at - 1]
+            if not tokens.at & 4095:
+                limits.tick()
             if word.startswith("/*"):
                 raise tokens.source.error(offset, "this comment is never closed", "end it with */")
             if word == "include":
@@ -52,19 +56,20 @@ class SpdlTokens(Tokens):
     def source_at(self, at: int) -> Source:
         return self._sources[at]
 
-    def line(self, at: int) -> int:
-        return self._sources[at].line(self.offsets[at])
-
     def name(self, what: str = "a name") -> str:
         if not _IS_NAME(self.peek()) or self.peek() in KEYWORDS:
-            raise self.unexpected(what)
+            hint = "that word is reserved" * (self.peek() in KEYWORDS)
+            raise self.unexpected(what, hint or self.hint())
         return self.take()
 
     def end_statement(self) -> None:
         if not self.accept(";"):
             if self.starts_line() or self.peek() == "}":
                 raise self.error_after("missing ';'", "end the statement with ';'")
-            raise self.unexpected("';'", "a name cannot contain '_'" * (self.peek() == "_"))
+            raise self.unexpected("';'", self.hint())
+
+    def hint(self) -> str:
+        return "a name cannot contain '_'" * (self.peek() == "_")
 
 
 class Names:
@@ -74,6 +79,8 @@ class Names:
         self._tokens = tokens
         self.scopes: list[dict[str, Term]] = [{}]
         self.used: set[Term] = set()
+        self.labels: dict[str, Term] = {}
+        """Scyther lets a protocol's name and its labels stand as secret constants."""
         self._macros: dict[str, Term] = {}
 
     def define_macro(self) -> None:
@@ -90,13 +97,14 @@ class Names:
         return found
 
     def term(self) -> Term:
+        limits.tick()
         start = self._tokens.at
         raw = self._term(0)
         meanings = {t: self.find(t.name, start) for t in subterms([raw]) if not t.args}
         return self._tokens.check_size(replace(raw, meanings), start)
 
     def find(self, name: str, start: int) -> Term:
-        for scope in reversed(self.scopes):
+        for scope in (*reversed(self.scopes), self.labels):
             if name in scope:
                 self.used.add(scope[name])
                 return scope[name]
@@ -107,11 +115,14 @@ class Names:
         at = next((i for i in range(start, tokens.at) if tokens.words[i] == name), start)
         names = [*(n for scope in self.scopes for n in scope), *self._macros]
         hint = did_you_mean(name, names, f"declare it first, as in 'var {name}: Nonce;'")
+        if tokens.words[at + 1] == "(":
+            hint = did_you_mean(name, names, f"declare it first, as in 'hashfunction {name};'")
         return tokens.error(f"undeclared symbol '{name}'", hint, at)
 
     def _list(self, depth: int) -> list[Term]:
         items = [self._term(depth)]
         while self._tokens.accept(","):
+            limits.tick()
             items.append(self._term(depth))
         return items
 
@@ -119,7 +130,7 @@ class Names:
         self._tokens.check_nesting(depth + 1)
         items = self._list(depth + 1)
         if not self._tokens.accept(closer):
-            raise self._tokens.unexpected(f"',' or '{closer}'")
+            raise self._tokens.unexpected(f"',' or '{closer}'", self._tokens.hint())
         return pairs(items)
 
     def _term(self, depth: int) -> Term:

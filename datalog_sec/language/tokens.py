@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections.abc import Iterable
+from itertools import islice
+from sys import intern
 
 from .. import limits
 from ..errors import InputError
@@ -16,17 +19,19 @@ END = ""
 class Tokens:
     """The tokens of a source. `pattern` skips what is blank and captures one token, or END."""
 
+    _counted: tuple[Source | None, int, int] = (None, 0, 1)
+
     def __init__(self, source: Source, pattern: re.Pattern[str]) -> None:
         self.source = source
         self.words: list[str] = []
-        self.offsets: list[int] = []
-        for match in pattern.finditer(source.text):
-            self.words.append(match[1])
-            self.offsets.append(match.start(1))
-            if not len(self.words) & 4095:
-                limits.tick()
+        self.offsets = array("I")
+        matches = pattern.finditer(source.text)
+        while some := list(islice(matches, 4096)):
+            self.words += [intern(match[1]) for match in some]
+            self.offsets.extend([match.start(1) for match in some])
+            limits.tick()
         self.words += (END, END)
-        self.offsets += (len(source.text),) * 2
+        self.offsets.extend([len(source.text)] * 2)
         self.at = 0
 
     def peek(self, ahead: int = 0) -> str:
@@ -55,6 +60,8 @@ class Tokens:
         shown = f"'{found[:40]}'" if found.isprintable() else f"the character U+{ord(found[0]):04X}"
         if found in "\u201c\u201d\u2018\u2019":
             hint = 'use plain quotes: "'
+        elif found.startswith('"') and not found[1:].endswith('"'):
+            hint = "the quotes are never closed"
         return self.error(f"expected {wanted}, found {shown}", hint)
 
     def error(self, message: str, hint: str = "", at: int | None = None) -> InputError:
@@ -70,6 +77,15 @@ class Tokens:
         offset = self.offsets[last] + len(self.words[last]) if last >= 0 else 0
         return self.source_at(max(last, 0)).error(offset, message, hint)
 
+    def line(self, at: int) -> int:
+        """Counts on from the last token asked about, which keeps long files linear."""
+        source, offset = self.source_at(at), self.offsets[at]
+        counted, last, line = self._counted
+        if counted is not source or last > offset:
+            last, line = 0, 1
+        self._counted = (source, offset, line + source.text.count("\n", last, offset))
+        return self._counted[2]
+
     def starts_line(self) -> bool:
         text = self.source_at(self.at).text
         return "\n" in text[self.offsets[max(self.at - 1, 0)] : self.offsets[self.at]]
@@ -79,6 +95,9 @@ class Tokens:
             raise self.error(f"terms are nested beyond the nesting limit of {limits.NESTING}")
 
     def check_size(self, term: Term, at: int) -> Term:
+        if term.size <= limits.NESTING:
+            return term
+        limits.tick()
         limit = limits.PATTERN_SIZE if term.mask else limits.TERM_SIZE
         if term.size > limit:
             kind = "a term with variables" if term.mask else "a term"
@@ -94,7 +113,7 @@ def nearest(word: str, names: Iterable[str], cutoff: float = 0.7) -> str | None:
     """The name that `word` is most likely a slip for."""
     from difflib import get_close_matches
 
-    folded = {name.casefold(): name for name, _ in zip(names, range(5000), strict=False)}
+    folded = {name.casefold(): name for name in islice(names, 5000)}
     matches = get_close_matches(word[:100].casefold(), folded, 1, cutoff)
     return folded[matches[0]] if matches else None
 

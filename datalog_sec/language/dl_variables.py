@@ -1,0 +1,109 @@
+"""Refuse variables that would make a statement mean something other than it seems to."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from .. import limits
+from ..model.conditions import BAD, EQUAL, HONEST, NOT, UNEQUAL
+from ..model.printing import show
+from ..model.terms import AGENT, KEY, NONCE, NUMBER, VAR, Term, variables
+from .dl_statements import Statement
+from .dl_terms import FRESH_CONDITION, is_blank
+
+_PUBLIC = (AGENT, NUMBER)
+_TESTS = (HONEST, BAD, UNEQUAL)
+
+
+def check_one_sort_each(statement: Statement) -> None:
+    """An abbreviation from another file can bring in that file's variable of the same name."""
+    seen: dict[str, Term] = {}
+    for v in variables(statement.head, *statement.body, *(statement.keys or ())):
+        if (other := seen.setdefault(v.name, v)) is not v:
+            message = f"sort clash: {v} is both of sort {other.sort} and of sort {v.sort} here"
+            hint = "an abbreviation from another file uses that name; rename one of the two"
+            raise statement.error(message, hint, v.name)
+
+
+def check_rule(statement: Statement, premises: Sequence[Term], fresh: Sequence[Term]) -> None:
+    received = variables(*[c for c in premises if c.op != UNEQUAL])
+    for value in fresh:
+        if value.op != VAR or value.sort not in (NONCE, KEY):
+            message = f"sort clash: fresh takes a nonce or key variable, not {show(value, 40)}"
+            raise statement.error(message, word=FRESH_CONDITION)
+        if value in received:
+            message = f"{value} is both fresh and received"
+            hint = "a fresh value is in no other condition: use two variables, or drop 'fresh'"
+            raise statement.error(message, hint, value.name)
+    for v in _unbound([statement.head, *premises], {*_given(premises), *fresh}):
+        fix = f"add fresh({v}), or receive" if v.sort in (NONCE, KEY) else "receive"
+        hint = "name the value that is meant" if is_blank(v) else f"{fix} it with says(_, A, ...)"
+        raise statement.error(f"the {v.sort} {v} is neither received nor fresh", hint, v.name)
+
+
+def check_clause(statement: Statement) -> None:
+    _check_disequalities(statement, statement.body, variables(statement.head))
+
+
+def check_goal(statement: Statement, secret: Term | None, conclusion: Sequence[Term]) -> None:
+    body = statement.body
+    given = _given(body)
+    for v in _unbound([secret] if secret else [], given):
+        hint = f"say which {v} is meant, with a condition such as says(A, B, ...)"
+        raise statement.error(f"the secret {v} is not in the goal's body", hint, v.name)
+    _check_disequalities(statement, body, ())
+    known = set(variables(*[c for c in body if c.op != NOT]))
+    negated = set(variables(*[c for c in body if c.op == NOT]))
+    for v in variables(*conclusion):
+        if v in negated and v not in known:
+            message = f"{v} is in the conclusion, but the body has it only under 'not'"
+            hint = "give it a value in the body, or use two variables"
+            raise statement.error(message, hint, v.name)
+    for i, condition in enumerate(conclusion):
+        tested = condition.args if condition.op in (*_TESTS, EQUAL) else ()
+        for v in tested:
+            if v.op == VAR and v not in {*known, *variables(*conclusion[:i], *conclusion[i + 1 :])}:
+                message = f"{v} is in no other condition, so some {v} always makes this true"
+                raise statement.error(message, f"say in the body which {v} is meant", v.name)
+    _check_disequalities(statement, conclusion, known)
+    for key in statement.keys or ():
+        for v in variables(key.args[0]):
+            if v not in {*known, *variables(statement.head, *key.args[1:])}:
+                hint = f"add 'when says(...)' after the key to say which {v} is meant"
+                raise statement.error(f"{v} is not one of the goal's variables", hint, v.name)
+
+
+def stray_tests(statement: Statement) -> list[Term]:
+    """The conditions ``honest(A)`` and ``A != B`` on a variable that is named nowhere else."""
+    if not (tests := [c for c in statement.body if c.op in _TESTS and c.mask]):
+        return []
+    rest = [c for c in statement.body if c.op not in _TESTS]
+    named = set(variables(statement.head, *rest, *(statement.keys or ())))
+    return [test for test in tests if not named.issuperset(variables(test))]
+
+
+def _check_disequalities(
+    statement: Statement, conditions: Sequence[Term], known: Iterable[Term]
+) -> None:
+    unequal = [c for c in conditions if c.op == UNEQUAL]
+    for v in _unbound(unequal, _given(conditions, known)) if unequal else ():
+        message = f"{v} has no value, so some {v} always makes '!=' true"
+        raise statement.error(message, "give it one in a condition that is not negated", v.name)
+
+
+def _unbound(terms: Sequence[Term], given: set[Term]) -> list[Term]:
+    return [v for v in variables(*terms) if v not in given and v.sort not in _PUBLIC]
+
+
+def _given(conditions: Sequence[Term], known: Iterable[Term] = ()) -> set[Term]:
+    """The variables that the conditions give values to."""
+    given = {*known, *variables(*[c for c in conditions if c.op not in (NOT, EQUAL, UNEQUAL)])}
+    sides = [[variables(side) for side in c.args] for c in conditions if c.op == EQUAL]
+    size = -1
+    while size < (size := len(given)):
+        limits.tick()
+        for left, right in sides:
+            for source, target in ((left, right), (right, left)):
+                if all(v in given or v.sort in _PUBLIC for v in source):
+                    given.update(target)
+    return given

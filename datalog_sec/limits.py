@@ -23,8 +23,8 @@ CONDITIONS = 200
 """Conditions in one body, and events in one SPDL role."""
 FACTS = 5_000_000
 """Facts derived in one saturation."""
-ABSTRACT_FACTS = 40_000
-"""Facts in the merged model, beyond what the file's recorded facts account for."""
+MERGED_FACTS = (20_000, 100_000)
+"""Facts in the merged model, besides those of a transcript. The larger is for goals left open."""
 CASES = (400, 3_000, 12_000)
 """Cases examined for one question. All goals try each figure before any tries the next."""
 CLAUSE_STEPS = 200_000

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 from ..model.conditions import (
     ALL,
@@ -15,12 +16,28 @@ from ..model.conditions import (
     EVENTS,
     HEARS,
     HONEST,
+    NOTES,
     PARTS,
     SAYS,
     SYNTH,
     UNEQUAL,
 )
-from ..model.terms import AGENT, MSG, NUMBER, UNKNOWN, VAR, Term, components, make, var, variables
+from ..model.evidence import INVERSE
+from ..model.terms import (
+    AGENT,
+    CRYPT,
+    MSG,
+    NUMBER,
+    PRIK,
+    SHRK,
+    TRANSPARENT,
+    UNKNOWN,
+    VAR,
+    Term,
+    make,
+    var,
+    variables,
+)
 from ..model.unify import Binding, substitute, unify
 from .state import State, ancestors
 
@@ -33,7 +50,6 @@ class Entailment:
     def __init__(self, state: State, unfold: bool = True) -> None:
         self._state, self._unfold = state, unfold
         self._steps = 0
-        self._events: list[Term] | None = None
 
     def holds(self, conditions: Sequence[Term]) -> bool:
         return next(self.ways(conditions, {}), None) is not None
@@ -81,12 +97,40 @@ class Entailment:
         if op == BEFORE:
             return args[0] in ancestors(state.earlier(), args[1])
         if op == SYNTH:
-            return all(leaf in state.known for leaf in state.leaves(args[0]))
+            return all(t in state.known or t in self._analysed for t in state.leaves(args[0]))
         if op == UNEQUAL:
             given = condition in state.facts or make(UNEQUAL, args[::-1]) in state.facts
             apart = {state.status.get(args[0]), state.status.get(args[1])} == {HONEST, BAD}
             return given or apart or not unify(args[0], args[1], {}, UNKNOWN)
         return state.status.get(args[0]) == op if args[0].mask else state.rate(args[0], op)
+
+    @cached_property
+    def _events(self) -> list[Term]:
+        return list(dict.fromkeys(self._state.events()))
+
+    @cached_property
+    def _analysed(self) -> dict[Term, None]:
+        """The messages that the spy sees, and their parts as far as he certainly has the keys."""
+        state = self._state
+        bad = [*state.protocol.bad, *[a for a, status in state.status.items() if status == BAD]]
+        queue = [make(op, (agent,)) for agent in bad for op in (PRIK, SHRK)]
+        queue += [e.args[-1] for e in self._events if e.op != NOTES or e.args[0] in bad]
+        found: dict[Term, None] = {}
+        waiting: dict[Term, list[Term]] = {}
+        for term in queue:
+            if term.op == CRYPT:
+                openers = state.leaves(make(INVERSE, term.args[1:]))
+                lacking = next(
+                    (k for k in openers if k not in found and k not in state.known), None
+                )
+                if lacking:
+                    waiting.setdefault(lacking, []).append(term)
+                elif term.args[0] not in found:
+                    queue.append(term.args[0])
+            if term not in found:
+                found[term] = None
+                queue += (*waiting.pop(term, ()), *(term.args if term.op in TRANSPARENT else ()))
+        return found
 
     def _facts(self, goal: Term) -> list[Term]:
         state, op = self._state, goal.op
@@ -99,13 +143,10 @@ class Entailment:
             ]
         if op not in (*EVENTS, ANALZ, PARTS):
             return [fact for fact in state.facts if fact.op == op]
-        if self._events is None:
-            self._events = list(dict.fromkeys(state.events()))
         if op in EVENTS:
             heard = [make(HEARS, e.args[1:]) for e in self._events if op == HEARS and e.op == SAYS]
             return [event for event in self._events if event.op == op] + heard
-        sent = [event.args[-1] for event in self._events if event.op in (SAYS, HEARS)]
-        found = [*sent, *[part for message in sent for part in components(message)]]
+        found = list(self._analysed)
         found += [term for term in state.known if term.sort not in (MSG, AGENT, NUMBER)]
         found += [fact.args[0] for fact in state.facts if fact.op in (op, ANALZ)]
         if op == PARTS:

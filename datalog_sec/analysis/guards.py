@@ -62,8 +62,6 @@ def seen(protocol: Protocol, witness: Witness) -> Iterator[tuple[Move, Term]]:
 def keys_in(protocol: Protocol, witness: Witness, keys: Sequence[Term]) -> list[Term]:
     """The concrete keys that guard keys stand for in one trace."""
     history = History(protocol, witness)
-    for number, move in enumerate(witness.trace.moves):
-        history.take(move, number)
     given = [substitute(key, witness.binding).args for key in keys]
     return [found for key, *when in given for (found,) in solutions(history, when, [key])]
 

@@ -49,7 +49,7 @@ from .demands import ANY, ANYTHING, FILLS, Demands, linear, ranged
 _FILLABLE, _WIDEN, _TOO_LARGE, _GIVEN_UP = "<fillable>", "<widen>", "<too large>", "<given up>"
 
 
-def saturate(protocol: Protocol, theory: Theory, flow: Flow) -> MergedModel | None:
+def saturate(protocol: Protocol, theory: Theory, flow: Flow, limit: int) -> MergedModel | None:
     """The merged model, widened as little as the limit on its size allows, if there is one."""
     for role in protocol.rules:
         for i, step in enumerate(role.steps):
@@ -64,7 +64,7 @@ def saturate(protocol: Protocol, theory: Theory, flow: Flow) -> MergedModel | No
     has_open = any(v.sort == MSG for role in protocol.rules for v in role.variables)
     for widen_above in dict.fromkeys((largest, min(largest, 8), 1) if has_open else (largest,)):
         try:
-            return MergedModel(protocol, theory, widen_above)
+            return MergedModel(protocol, theory, widen_above, limit)
         except OutOfTime:
             raise
         except LimitError:
@@ -73,7 +73,7 @@ def saturate(protocol: Protocol, theory: Theory, flow: Flow) -> MergedModel | No
 
 
 class MergedModel:
-    def __init__(self, protocol: Protocol, theory: Theory, widen_above: int) -> None:
+    def __init__(self, protocol: Protocol, theory: Theory, widen_above: int, limit: int) -> None:
         self._protocol = protocol
         self._demands = Demands(protocol, theory)
         self._has_open = any(v.sort == MSG for role in protocol.rules for v in role.variables)
@@ -95,12 +95,13 @@ class MergedModel:
                 _WIDEN: (Function((0,), 1, lambda x: ANYTHING if x.size > widen_above else x),),
                 _TOO_LARGE: (Function((0,), None, lambda x: x if x.size > widen_above else None),),
             },
-            min(limits.FACTS, limits.ABSTRACT_FACTS + 8 * recorded),
+            min(limits.FACTS, limit + 8 * recorded),
         )
         self._start(theory)
         for role in protocol.rules:
             self._translate(role)
         self._saturate()
+        engine.limit = limits.FACTS  # goals ask questions of it, but add nothing to the model
         known = [
             term
             for (term,) in engine.rows(ANALZ)

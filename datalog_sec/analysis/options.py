@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .. import limits
 from ..engine.theory import Theory
-from ..model.conditions import BAD, EQUAL, HONEST, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
+from ..model.conditions import BAD, EQUAL, HONEST, NOTES, PARTS, SAYS, SYNTH, UNEQUAL, UNGUARDED
 from ..model.evidence import END, EXPOSED, LEARNT, SEEN, START, WITHIN, unknown
 from ..model.flow import Flow
 from ..model.protocol import Position, Protocol, Role
@@ -98,6 +98,12 @@ class Options:
             ]
         if op == HONEST:
             return [Option(status, {}, (make(status, args),)) for status in (HONEST, BAD)]
+        if op == EQUAL:
+            same: Binding = {}
+            apart = Option(UNEQUAL, {}, (make(UNEQUAL, args),))
+            return (
+                [Option(EQUAL, same), apart] if unify(args[0], args[1], same, UNKNOWN) else [apart]
+            )
         if op == UNGUARDED:
             return self._meeting(EXPOSED, args[0], number)
         if op == WITHIN:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..checker import Checker, Rejected
-from ..checker.replay import replay
+from ..checker.replay import History, replay, satisfy
 from ..engine.theory import Theory
 from ..model.conditions import NOT, SYNTH
 from ..model.evidence import Invariant, Refutation, Trace, Witness, recorded
@@ -44,8 +44,8 @@ Answer = Witness | Refuted | Open
 class Prover:
     """Witnesses that it returns have been replayed; refutations are still to be checked."""
 
-    def __init__(self, protocol: Protocol, theory: Theory) -> None:
-        self.protocol, self.theory = protocol, theory
+    def __init__(self, protocol: Protocol, theory: Theory, facts: int) -> None:
+        self.protocol, self.theory, self._facts = protocol, theory, facts
         self.checker = Checker(protocol)
         self._flow = Flow(protocol)
         self._answers: dict[tuple[Term, ...], Answer] = {}
@@ -55,7 +55,7 @@ class Prover:
     @cached_property
     def model(self) -> MergedModel | None:
         """The merged model, if there is one and the checker finds it closed."""
-        model = saturate(self.protocol, self.theory, self._flow)
+        model = saturate(self.protocol, self.theory, self._flow, self._facts)
         try:
             return model if model and self.checker.closure(model.invariant) else None
         except Rejected:
@@ -88,13 +88,16 @@ class Prover:
         premises = [c for c in conditions if c.op not in (SYNTH, NOT)]
         return Refuted(None) if self.model and self.model.excludes(premises, leak) else None
 
+    @cached_property
+    def _transcript(self) -> History:
+        return History(self.protocol, Witness(recorded(self.protocol), {}))
+
     def _recorded(self, conditions: tuple[Term, ...]) -> Witness | None:
         """A witness among the recorded facts alone, cut down to those that the leak needs."""
-        moves = recorded(self.protocol).moves
-        if not moves:
+        if not self.protocol.facts:
             return None
         try:
-            witness = replay(self.protocol, Witness(Trace(moves), {}), conditions)
+            witness = satisfy(self._transcript, conditions)
         except Rejected:
             return None
         if not conditions or conditions[-1].op != SYNTH:
@@ -105,7 +108,10 @@ class Prover:
         if steps is None:
             return None
         used = {*[step.fact.args[-1:] for step in steps], *[p.args[-1:] for p in premises]}
+        moves = witness.trace.moves
         fewer = tuple([move for move in moves if move.event and move.event.args[-1:] in used])
+        if len(fewer) == len(moves):
+            return witness
         try:
             return replay(self.protocol, Witness(Trace(fewer), witness.binding), conditions)
         except Rejected:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from heapq import heappop, heappush
-from itertools import count
+from itertools import combinations, count
 
 from .. import limits
 from ..model.conditions import (
@@ -59,15 +59,18 @@ class Search:
         self._positive = [c for c in conditions if c.op != NOT]
         self._negated = [c for c in conditions if c.op == NOT]
         self._inductive = any(c.op not in BUILT_IN for c in self._positive)
-        asked = subterms([c for c in conditions if c.op in (NOT, UNGUARDED)])
-        self._asks_honesty = any(t.op in (HONEST, BAD, *protocol.clauses) for t in asked)
+        asked = {t.op for t in subterms([c for c in conditions if c.op in (NOT, UNGUARDED)])}
+        if asked & set(protocol.clauses):
+            asked.update(x.op for group in protocol.clauses.values() for c in group for x in c.body)
+        self._asked = asked
+        """The kinds of condition whose truth can spoil a counterexample."""
         self.proof: Cases | None = None
         self.examined = self.work = self.most_runs = 0
         self.guarding: dict[str, dict[int, None]] = {}
         """For each rule that may send the secret, which guard keys were found to cover it."""
 
     def traces(self, budget: int, start: State | None = None, runs: int = 10**9) -> Iterator[State]:
-        """Stops after `budget` cases, a large one counting as several, or at more than `runs` runs."""
+        """Stops after `budget` cases (a large one counts as several), or beyond `runs` runs."""
         root = start or self._root()
         proof = root.proof if root else Cases()
         complete = True
@@ -83,9 +86,11 @@ class Search:
             split, options = self._induction(state) or self._guide.choose(state)
             if split is None:
                 yield state
-                split, options = self._honesty(state)
+                split, options = self._open_test(state)
             if split is None or state.depth > limits.NESTING or _is_too_large(split):
                 complete = False
+                if split is None and (guess := self._guess(state)):
+                    frontier.add(guess)
             else:
                 state.proof.split = split
                 for option in reversed(options):
@@ -220,7 +225,7 @@ class Search:
     def _is_guarded(
         self, state: State, earlier: dict[Term, list[Term]], lock: Term, step: Term
     ) -> bool:
-        """Whether a guard key opens the lock: visibly, or since it alone guarded an earlier message."""
+        """Whether a guard key opens the lock: visibly, or since it was the sole lock earlier."""
         secret, *keys = next(fact for fact in state.facts if fact.op == UNGUARDED).args
         opener = self._protocol.inverse(lock)
         for i, key in enumerate(() if self._protocol.inverse_is_open(lock) else keys):
@@ -233,14 +238,36 @@ class Search:
             return True
         return opener is NO_KEY
 
-    def _honesty(self, state: State) -> tuple[Term | None, list[Option]]:
-        """When a finished state will not do, the reason may be an agent that could be bad."""
+    def _guess(self, state: State) -> State | None:
+        """Where a target lies inside a value that nothing constrains, let the value be the target."""
+        for fact in state.todo:
+            binding: Binding = {}
+            if (
+                fact.op == WITHIN
+                and fact not in state.done
+                and unify(fact.args[2], fact.args[1], binding, UNKNOWN)
+            ):
+                return self._extend(state, Option("", binding), state.depth + 1, fact)
+        return None
+
+    def _open_test(self, state: State) -> tuple[Term | None, list[Option]]:
+        """A finished state may fail only because it takes its agents to be honest and distinct."""
         values = [*state.values, *[v for run in state.runs.values() for v in run.values]]
-        for agent in variables(*values) if self._asks_honesty else ():
-            if agent.sort == AGENT and agent not in state.status:
-                split = make(HONEST, (agent,))
-                return split, self._options.of(split, 0)
-        return None, []
+        agents = [value for value in variables(*values) if value.sort == AGENT]
+        tests = []
+        if self._asked & {HONEST, BAD}:
+            tests += [make(HONEST, (agent,)) for agent in agents if agent not in state.status]
+        if UNEQUAL in self._asked:
+            asked = subterms([self._given(c, state.values) for c in self._negated])
+            sides = [c.args for c in asked if c.op == UNEQUAL] + list(combinations(agents, 2))
+            tests += [
+                make(EQUAL, both)
+                for both in sides
+                if both[0] is not both[1]
+                and all(v.op == UNKNOWN for v in variables(*both))
+                and not Entailment(state).holds([make(UNEQUAL, both)])
+            ]
+        return (tests[0], self._options.of(tests[0], 0)) if tests else (None, [])
 
     def _induction(self, state: State) -> tuple[Term, list[Option]] | None:
         """A split on a smaller instance of the conditions, which a least counterexample forbids."""

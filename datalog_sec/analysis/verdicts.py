@@ -45,7 +45,7 @@ class Analysis:
         self.goals = goals
         self.outcomes = {goal.name: Outcome(UNDECIDED, note="not reached") for goal in goals}
         self.warnings = list(protocol.warnings)
-        self._prover = Prover(protocol, theory)
+        self._prover = Prover(protocol, theory, limits.MERGED_FACTS[0])
         self._unfinished = list(goals)
 
     def run(self, progress: Callable[[str], None] = lambda _: None) -> None:
@@ -59,8 +59,18 @@ class Analysis:
                         self._unfinished.remove(goal)
                 if budget == limits.CASES[0]:
                     self._warn_of_dead_rules()
+                    self._enlarge_model()
         except LimitError as error:
             self.stop(str(error))
+
+    def _enlarge_model(self) -> None:
+        """If the merged model did not fit and a goal is still open, give it more room."""
+        prover = self._prover
+        undecided = [goal for goal in self.goals if self.outcomes[goal.name].verdict == UNDECIDED]
+        if undecided and prover.model is None:
+            larger = Prover(prover.protocol, prover.theory, limits.MERGED_FACTS[1])
+            if larger.model:
+                self._prover, self._unfinished = larger, undecided
 
     def stop(self, reason: str) -> None:
         for name, outcome in self.outcomes.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from itertools import count, product
 
-from ..model.conditions import BAD, BEFORE, HEARS, NODE, PARTS, SAYS
+from ..model.conditions import ANALZ, BAD, BEFORE, HEARS, NODE, PARTS, SAYS
 from ..model.evidence import END, Move, Trace, Witness, origin
 from ..model.protocol import Protocol
 from ..model.terms import (
@@ -180,7 +180,8 @@ def _concrete(
         elif moment in faked:
             happen(choose(SPY, moment))
     deliver([choose(SPY, fact) for fact in state.facts if fact.op == HEARS])
-    for fact in faked:
-        if fact.op == PARTS:
+    for fact in (*faked, *[f for f in state.facts if f.op == ANALZ]):
+        # What the spy can make is only in `parts` or `analz` once he has sent it.
+        if fact.op == PARTS or (fact.op == ANALZ and fact.args[0].sort in (AGENT, NUMBER)):
             happen(make(SAYS, (SPY, SPY, choose(SPY, fact.args[0]))))
     return Witness(Trace(tuple(moves), tuple(names.bad), tuple(names.own)), ground)

@@ -15,6 +15,7 @@ from ..model.conditions import (
     PARTS,
     SAYS,
     SYNTH,
+    UNEQUAL,
     UNGUARDED,
     node,
     universal,
@@ -59,6 +60,7 @@ from .situation import Situation, instance
 
 _LOCK = "<lock>"
 """``lock(K, step)``: the first unguarded occurrence, at that step, is encrypted with K."""
+_OPPOSITES = {HONEST: BAD, EQUAL: UNEQUAL}
 Case = tuple[str, Situation]
 
 
@@ -175,10 +177,11 @@ class Refuter:
             yield from self._induction(case, args)
         elif op == SYNTH and len(args) == 1 and args[0] in case.known:
             yield from self._learning(case, args[0])
-        elif op == HONEST and len(args) == 1 and args[0].op == UNKNOWN and args[0].sort == AGENT:
-            yield from (
-                (status, _case(case, [make(status, args)], END)) for status in (HONEST, BAD)
-            )
+        elif op in _OPPOSITES and len(args) == 1 + (op == EQUAL):
+            if any(v.op == VAR for v in variables(on)) or (op == HONEST and args[0].sort != AGENT):
+                raise Rejected(f"there is no way to split on {on}")
+            for test in (op, _OPPOSITES[op]):
+                yield test, _case(case, [make(test, args)], END)
         elif on not in case.given:
             raise Rejected(f"the proof splits on {on}, which is not given")
         elif op in (SAYS, NOTES):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import product
 
 from .. import limits
@@ -52,25 +53,27 @@ def replay(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -
 
     Values missing from a binding are found by matching, and are in the witness returned.
     """
-    history = History(protocol, witness)
-    moves = tuple(history.take(move, number) for number, move in enumerate(witness.trace.moves, 1))
+    return satisfy(History(protocol, witness), conditions)
+
+
+def satisfy(history: History, conditions: tuple[Term, ...]) -> Witness:
+    protocol, witness = history.protocol, history.witness
     wanted = variables(*universal(conditions))
     _check_sorts(witness.binding, wanted, "the goal")
     negative = [c for c in conditions if c.op in (NOT, UNGUARDED)]
     positive = [substitute(c, witness.binding) for c in conditions if c not in negative]
     found = solutions(history, positive, [witness.binding.get(v, v) for v in wanted])
     whole = history
-    if negative and protocol.facts:  # recorded facts have happened, shown in the trace or not
-        whole = History(protocol, witness)
-        for event in (*protocol.facts, *(move.event for move in moves if move.event)):
+    if negative and any(event not in history.events[event.op] for event in protocol.facts):
+        whole = History(protocol, witness)  # recorded facts have happened, shown here or not
+        for event in protocol.facts:
             whole.record(event)
-        whole.taken = history.taken
     reason = ""
     for values in found:
         binding = dict(zip(wanted, values, strict=True))
         failed = next((c for c in negative if not whole.lacks(substitute(c, binding))), None)
         if failed is None and not any(value.mask for value in values):
-            return Witness(witness.trace._replace(moves=moves), binding)
+            return Witness(witness.trace, binding)
         reason = f"{substitute(failed, binding)} is false" if failed else "a value is missing"
     raise Rejected(f"the trace does not show the verdict: {reason or history.blame(positive)}")
 
@@ -82,15 +85,13 @@ def _check_sorts(binding: Binding, allowed: Sequence[Term], where: str) -> None:
 
 
 class History:
-    """What has happened so far, and what the spy knows."""
+    """What has happened in a trace, and what the spy knows. Making one replays the trace."""
 
     def __init__(self, protocol: Protocol, witness: Witness) -> None:
         self.protocol = protocol
         trace = witness.trace
         self.bad = {*protocol.bad, *trace.bad}
-        self.events: dict[str, dict[Term, None]] = {SAYS: {}, NOTES: {}, HEARS: {}}
-        self.taken: dict[Term, tuple[int, Term]] = {}
-        """For each step of a run: when it was taken, and the `AT` fact that says so."""
+        self.events: dict[str, dict[Term, None]] = {SAYS: {}, NOTES: {}}
         self.seen: dict[Term, None] = {}
         self.analz: dict[Term, None] = {}
         self._locked: dict[Term, list[Term]] = {}
@@ -112,6 +113,8 @@ class History:
             free = variables(pattern)
             for chosen in product(agents, repeat=len(free)):
                 self._see(substitute(pattern, dict(zip(free, chosen, strict=True))))
+        moves = tuple([self._take(move, number) for number, move in enumerate(trace.moves, 1)])
+        self.witness = Witness(trace._replace(moves=moves), witness.binding)
 
     def _check_terms(self, trace: Trace, binding: Binding) -> list[Term]:
         """Refuse anything that is not a ground message, and list the agents."""
@@ -127,7 +130,7 @@ class History:
                 agents.append(term)
         return agents
 
-    def take(self, move: Move, number: int) -> Move:
+    def _take(self, move: Move, number: int) -> Move:
         limits.tick()
         if move.role is None:
             event = move.event
@@ -150,7 +153,9 @@ class History:
             raise Rejected(f"{where}: this does not continue run {move.run}")
         premises = [substitute(premise, move.binding) for premise in step.premises]
         unmet = [p for p in premises if p not in self.events.get(p.op, ())]
-        values = next(solutions(self, unmet, [move.binding.get(v, v) for v in scope]), None)
+        values: Sequence[Term] | None = [move.binding.get(v, v) for v in scope]
+        if unmet:
+            values = next(solutions(self, unmet, values or ()), None)
         if values is None or any(value.mask for value in values):
             raise Rejected(f"{where}: {self.blame(premises)}")
         binding = dict(zip(scope, values, strict=True))
@@ -163,15 +168,13 @@ class History:
             raise Rejected(f"{where}: the rule does not give {move.event}")
         if move.event:
             self.record(move.event)
-        at = role.at(move.step, const(str(move.run), role.run.sort), values)
-        self.taken[at.args[0]] = (number, at)
-        self._runs[move.run] = move = move._replace(binding=binding)
+        self._runs[move.run] = move = (
+            move if binding == move.binding else move._replace(binding=binding)
+        )
         return move
 
     def record(self, event: Term) -> None:
         self.events[event.op][event] = None
-        if event.op == SAYS:
-            self.events[HEARS][make(HEARS, event.args[1:])] = None
         if event.op == SAYS or event.args[0] in self.bad:
             self._see(event.args[-1])
 
@@ -211,12 +214,26 @@ class History:
             stack += term.args
         return True
 
+    @cached_property
+    def _taken(self) -> dict[Term, tuple[int, Term]]:
+        """For each step of a run: when it was taken, and the `AT` fact that says so."""
+        taken = {}
+        for number, (_, name, step, run, binding) in enumerate(self.witness.trace.moves):
+            if name is not None:
+                role = self.protocol.roles[name]
+                values = [binding[v] for v in role.variables[: role.scope[step]]]
+                at = role.at(step, const(str(run), role.run.sort), values)
+                taken[at.args[0]] = (number, at)
+        return taken
+
     def test(self, condition: Term) -> bool:
         op, args = condition.op, condition.args
         if op in (HONEST, BAD):
             return args[0].sort == AGENT and (args[0] in self.bad) == (op == BAD)
         if op == BEFORE:
-            return all(n in self.taken for n in args) and self.taken[args[0]] < self.taken[args[1]]
+            return (
+                all(n in self._taken for n in args) and self._taken[args[0]] < self._taken[args[1]]
+            )
         return self.can_make(args[0]) if op == SYNTH else args[0] is not args[1]
 
     def facts(self, condition: Term) -> Iterable[Term]:
@@ -224,8 +241,14 @@ class History:
         if op in self.events:
             events = self.events[op]
             return events if condition.mask else [condition] * (condition in events)
+        if op == HEARS:
+            return [
+                make(op, e.args[1:])
+                for e in self.events[SAYS]
+                if condition.mask or e.args[1:] == condition.args
+            ]
         if op == AT:
-            return [at for _, at in self.taken.values()]
+            return [at for _, at in self._taken.values()]
         if op in (ANALZ, PARTS):
             return [make(op, (term,)) for term in (self.analz if op == ANALZ else self._parts([]))]
         return ()

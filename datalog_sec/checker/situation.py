@@ -23,7 +23,20 @@ from ..model.conditions import (
 )
 from ..model.evidence import INVERSE, START, origin, unknown
 from ..model.protocol import Protocol, Role
-from ..model.terms import AGENT, FRESH, MSG, NUMBER, UNKNOWN, Term, components, make
+from ..model.terms import (
+    AGENT,
+    CRYPT,
+    FRESH,
+    MSG,
+    NUMBER,
+    PRIK,
+    SHRK,
+    TRANSPARENT,
+    UNKNOWN,
+    Term,
+    components,
+    make,
+)
 from ..model.unify import Binding, mask_of, substitute, unify
 
 
@@ -217,8 +230,26 @@ class Situation:
 
     @cached_property
     def _sent(self) -> dict[Term, None]:
-        messages = [event.args[-1] for event in self._events if event.op == HEARS]
-        return dict.fromkeys([*messages, *[t for m in messages for t in components(m)]])
+        """What is certainly in `analz`: the messages seen, opened as far as the keys are certain."""
+        bad = [*self.protocol.bad, *[agent for agent, op in self.status.items() if op == BAD]]
+        stack = [make(op, (agent,)) for agent in bad for op in (PRIK, SHRK)]
+        stack += [e.args[-1] for e in self._events if e.op == HEARS or e.args[0] in bad]
+        found: dict[Term, None] = {}
+        locked: dict[Term, list[Term]] = {}
+        while stack:
+            term = stack.pop()
+            found[term] = None
+            stack += locked.pop(term, ())
+            if term.op in TRANSPARENT:
+                stack += [arg for arg in term.args if arg not in found]
+            elif term.op == CRYPT and term.args[0] not in found:
+                keys = self.leaves(make(INVERSE, term.args[1:]))
+                missing = [key for key in keys if key not in found and key not in self.known]
+                if missing:
+                    locked.setdefault(missing[0], []).append(term)
+                else:
+                    stack.append(term.args[0])
+        return found
 
 
 @lru_cache(maxsize=512)

@@ -46,7 +46,7 @@ class Engine:
         self.limit = limits.FACTS if limit is None else limit
         self._relations: dict[str, Relation] = {}
         self._recent: deque[tuple[Relation, Row]] = deque()
-        self._count = 0
+        self._count = self._repeats = 0
 
     def fork(self, limit: int | None = None) -> Engine:
         """An engine that starts from these facts, for clauses that define new predicates only."""
@@ -137,6 +137,7 @@ class Engine:
                 limits.tick()
                 self._derive(join, rows[start : start + 1000])
             return
+        self._repeats += len(rows)
         for row in rows:
             fact = build(row)
             if fact not in facts:
@@ -150,7 +151,8 @@ class Engine:
             self._count += 1
             if not self._count & 255:
                 limits.tick()
-                if self._count + len(recent) > self.limit:
+                # A fact derived many times over counts as several.
+                if max(self._count + len(recent), self._repeats // 8) > self.limit:
                     raise LimitError(f"the limit of {self.limit:,} derived facts was reached")
             readers = relation.readers
             for table in (fact and readers.get(fact[0].op)) or readers[""]:

@@ -70,7 +70,8 @@ class Theory:
 
     def builds(self, op: str) -> bool:
         """Whether `synth` has a clause that makes this kind of message from its arguments."""
-        return any(clause.head.args[0].op == op for clause in self.clauses.get(SYNTH, ()))
+        forms = [clause.head.args[0] for clause in self.clauses.get(SYNTH, ())]
+        return any(form.op == op and form.args for form in forms)
 
     def spy(self, protocol: Protocol, facts: Iterable[Term]) -> Engine:
         """An engine holding what the spy sees and can analyse, given the facts of a trace."""

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
 INTERRUPTED = "interrupted"
+_GRACE = 3
+"""Seconds that running tasks get, after Ctrl-C, to hand in what they have decided."""
 
 
 def check_all(
@@ -38,6 +40,8 @@ def check_all(
     >>> [report["nb_secret"].verdict for report in reports]
     ['attack', 'proved']
     """
+    if isinstance(files, str) or isinstance(goals, str):
+        raise TypeError("files and goals are lists of names, not single names")
     batch = Batch([os.fspath(file) for file in files], goals, timeout)
     batch.run(executor)
     if batch.interrupted:
@@ -55,22 +59,41 @@ class Task(NamedTuple):
     model: Model
     goals: Sequence[str]
     timeout: float | None
+    spent: float
+    """How much of `timeout` went on reading the file."""
 
     def run(self, progress: Callable[[str], None] = lambda _: None) -> Done:
-        analysis = self.model._analysis(self.goals)
+        left = None if self.timeout is None else self.timeout - self.spent
+        done = self._within(left, progress)
+        for name, outcome in done.outcomes.items() if left is not None else ():
+            note = outcome.note.replace(f"limit of {left:g} s", f"limit of {self.timeout:g} s")
+            done.outcomes[name] = outcome._replace(note=note)  # the figure that the user gave
+        return done
+
+    def _within(self, left: float | None, progress: Callable[[str], None]) -> Done:
+        analysis, interrupted = None, False
         try:
-            with limits.time_limit(self.timeout):
+            with limits.time_limit(left):
+                analysis = self.model._analysis(self.goals)
                 analysis.run(progress)
+            return Done(analysis.outcomes, analysis.warnings)
         except KeyboardInterrupt:
-            analysis.stop(INTERRUPTED)
-            return Done(analysis.outcomes, analysis.warnings, interrupted=True)
+            reason, interrupted = INTERRUPTED, True
+        except LimitError as error:
+            reason = str(error)
         except MemoryError:
-            analysis.stop("the analysis ran out of memory")
-        return Done(analysis.outcomes, analysis.warnings)
+            reason = "the analysis ran out of memory"
+        except Exception as error:  # a fault of ours must not cost the other files their results
+            reason = f"internal error: {error!r}"
+        if analysis is None:
+            return self.failed(reason)._replace(interrupted=interrupted)
+        analysis.stop(reason)
+        return Done(analysis.outcomes, analysis.warnings, interrupted)
 
     def failed(self, reason: str) -> Done:
         names = [goal.name for goal in self.model._select(self.goals)]
-        return Done(dict.fromkeys(names, Outcome(UNDECIDED, note=reason)), [])
+        unknown = dict.fromkeys(names, Outcome(UNDECIDED, note=reason))
+        return Done(unknown, self.model._protocol.warnings)
 
 
 class Batch:
@@ -90,20 +113,34 @@ class Batch:
         self.interrupted = False
 
     def run(self, executor: Executor | None = None) -> None:
+        try:
+            if executor:
+                self._spread(executor)
+            else:
+                self._in_turn()
+        except KeyboardInterrupt:
+            self.interrupted = True
+        for file in self._files[len(self.reports) :]:
+            self._add(Report(file, [], [], InputError(f"{INTERRUPTED} before it was read", file)))
+
+    def _in_turn(self) -> None:
+        for file in self._files:
+            task = self._prepare(file)
+            if isinstance(task, Report):
+                self._add(task)
+            else:
+                self._finish(task, task.run(self._say))
+            if self.interrupted:
+                break
+
+    def _spread(self, executor: Executor) -> None:
         started: list[Report | tuple[Task, Future[Done]]] = []
         try:
             for file in self._files:
                 task = self._prepare(file)
-                if executor:
-                    started.append(
-                        task if isinstance(task, Report) else (task, _submit(executor, task))
-                    )
-                elif isinstance(task, Report):
-                    self._add(task)
-                else:
-                    self._finish(task, task.run(self._say))
-                if self.interrupted:
-                    break
+                started.append(
+                    task if isinstance(task, Report) else (task, _submit(executor, task))
+                )
             for entry in started:
                 self._say("working")
                 self._collect(entry, None)
@@ -114,11 +151,9 @@ class Batch:
                 if not isinstance(entry, Report):
                     entry[1].cancel()
             getattr(executor, "interrupt", lambda: None)()
-            last_call = monotonic() + 2
+            last_call = monotonic() + _GRACE
             for entry in waiting:
                 self._collect(entry, max(0, last_call - monotonic()))
-        for file in self._files[len(self.reports) :]:
-            self._add(Report(file, [], [], InputError(f"{INTERRUPTED} before it was read", file)))
 
     def _say(self, doing: str) -> None:
         count = f"[{len(self.reports) + 1}/{len(self._files)}] " * (len(self._files) > 1)
@@ -136,11 +171,10 @@ class Batch:
         except (LimitError, MemoryError) as error:
             reason = f"{str(error) or 'memory ran out'} while the file was being read"
             return Report(file, [], [], InputError(reason, file))
-        left = None if self._timeout is None else self._timeout - (monotonic() - start)
-        return Task(model, self._goals, left)
+        return Task(model, self._goals, self._timeout, monotonic() - start)
 
     def _collect(self, entry: Report | tuple[Task, Future[Done]], patience: float | None) -> None:
-        from concurrent.futures import BrokenExecutor, CancelledError
+        from concurrent.futures import BrokenExecutor
 
         from .workers import Workers
 
@@ -153,13 +187,12 @@ class Batch:
                 done = future.result(patience)
             except BrokenExecutor:  # one dead worker takes a whole pool down, so try this one alone
                 if self.interrupted:
-                    raise CancelledError from None
+                    raise
                 with Workers(1) as alone:
                     done = alone.submit(Task.run, task).result()
-        except (CancelledError, TimeoutError):
-            done = task.failed(INTERRUPTED)
         except Exception as error:  # whatever an executor raises for a lost task
-            done = task.failed(f"the worker failed: {str(error) or type(error).__name__}")
+            failure = f"the worker failed: {str(error) or type(error).__name__}"
+            done = task.failed(INTERRUPTED if self.interrupted else failure)
         self._finish(task, done)
 
     def _finish(self, task: Task, done: Done) -> None:

@@ -1,20 +1,28 @@
-"""A process pool in which a worker's death fails only the task that it was running."""
+"""A process pool in which a worker's death fails only the task that it was running.
+
+A worker reads pickled calls from its standard input and answers on its standard output. It is
+outside the terminal's process group, so Ctrl-C reaches the parent alone, and it ends when its
+input does, so it never outlives the parent.
+"""
 
 from __future__ import annotations
 
 import gc
-import multiprocessing
 import os
+import pickle
 import signal
+import subprocess
+import sys
 import threading
+from _thread import interrupt_main
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
-from multiprocessing.connection import Connection
-from multiprocessing.process import BaseProcess
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
+_INTERRUPT = b""
 
 
 class WorkerDied(Exception):
@@ -26,59 +34,120 @@ class Workers(ThreadPoolExecutor):
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._local = threading.local()
-        self._processes: list[BaseProcess] = []
+        self._processes: dict[int, _Process] = {}
+        self._starting = threading.Lock()
+        self._stopped = False
 
     def submit(self, fn: Callable[..., _T], /, *args: Any, **kwargs: Any) -> Future[_T]:
         return super().submit(self._call, fn, args, kwargs)
 
     def _call(self, fn: Callable[..., _T], args: Any, kwargs: Any) -> _T:
-        if getattr(self._local, "pipe", None) is None:
-            context = multiprocessing.get_context("spawn")
-            self._local.pipe, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs,), daemon=True)
-            process.start()
-            theirs.close()
-            self._processes.append(process)
+        call, thread = pickle.dumps((fn, args, kwargs)), threading.get_ident()
+        with self._starting:
+            if self._stopped:
+                raise CancelledError
+            if thread not in self._processes:
+                self._processes[thread] = _Process()
+            process = self._processes[thread]
+        value: _T
         try:
-            self._local.pipe.send((fn, args, kwargs))
-            value: _T
-            value, error = self._local.pipe.recv()
-        except (EOFError, OSError):
-            self._local.pipe = None
+            value, error = process.ask(call)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            with self._starting:
+                del self._processes[thread]
+            process.close()
             raise WorkerDied("its process died") from None
         if error:
             raise error
         return value
 
     def interrupt(self) -> None:
-        """Ask the running tasks to hand in what they have."""
-        for process in self._processes:
-            if os.name == "posix" and process.pid and process.is_alive():
-                with suppress(OSError):
-                    os.kill(process.pid, signal.SIGUSR1)
+        """Start nothing more, and ask the running tasks to hand in what they have."""
+        for process in self._stop():
+            with suppress(OSError, ValueError):
+                process.send(_INTERRUPT)
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Ends the processes at once: collect the results first."""
-        super().shutdown(wait=False, cancel_futures=True)
-        for process in self._processes:
+        for process in self._stop():
             process.kill()
-        super().shutdown(wait)
-        for process in self._processes:
-            process.join()
+        super().shutdown(cancel_futures=True)
+        for process in self._stop():
+            process.close()
+
+    def _stop(self) -> list[_Process]:
+        with self._starting:
+            self._stopped = True
+            return list(self._processes.values())
 
 
-def _serve(pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent says when, and says it once
-    if os.name == "posix":
-        signal.signal(signal.SIGUSR1, signal.default_int_handler)
+class _Process(subprocess.Popen[bytes]):
+    def __init__(self) -> None:
+        super().__init__(
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._sending = threading.Lock()
+
+    def send(self, message: bytes) -> None:
+        assert self.stdin
+        with self._sending:
+            pickle.dump(message, self.stdin)
+            self.stdin.flush()
+
+    def ask(self, call: bytes) -> Any:
+        assert self.stdout
+        self.send(call)
+        return pickle.load(self.stdout)
+
+    def close(self) -> None:
+        self.kill()
+        with suppress(OSError):
+            self.__exit__(None, None, None)
+
+
+def _serve() -> None:
+    calls: SimpleQueue[bytes] = SimpleQueue()
+    interrupted = threading.Event()
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr
+    busy = False
+
+    def listen() -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                if (message := pickle.load(sys.stdin.buffer)) == _INTERRUPT:
+                    interrupted.set()
+                    interrupt_main()
+                else:
+                    calls.put(message)
+        os._exit(0)
+
+    def stop_task(*_: object) -> None:
+        if busy:
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop_task)
     gc.set_threshold(200_000)
-    with suppress(EOFError, OSError, KeyboardInterrupt):
-        while True:
-            fn, args, kwargs = pipe.recv()
-            answer: tuple[object, Exception | None]
+    threading.Thread(target=listen, daemon=True).start()
+    while call := calls.get():
+        try:
             try:
-                answer = (fn(*args, **kwargs), None)
-            except Exception as error:
-                answer = (None, error)
-            pipe.send(answer)
+                busy = True
+                if interrupted.is_set():
+                    raise CancelledError
+                fn, args, kwargs = pickle.loads(call)
+                value = fn(*args, **kwargs)
+            finally:
+                busy = False
+            answer = pickle.dumps((value, None))
+        except KeyboardInterrupt:
+            answer = pickle.dumps((None, CancelledError()))
+        except Exception as error:
+            answer = pickle.dumps((None, error))
+        with suppress(OSError):
+            answers.write(answer)
+            answers.flush()

@@ -12,7 +12,7 @@ from importlib import import_module
 from ..errors import InputError, LimitError
 from .arguments import parser
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,8 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    arguments = parser().parse_args(argv)
     try:
+        arguments = parser().parse_args(argv)
         module, function = arguments.run
         status: int = getattr(import_module(f"{__name__}.{module}"), function)(arguments)
         sys.stdout.flush()
@@ -31,6 +31,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        _discard_output()
+        return BROKEN_PIPE
+    except OSError as error:  # such as a full disk behind standard output
+        print(f"datalog-sec: {error}", file=sys.stderr)
+        _discard_output()
+        return BAD_INPUT
+    except MemoryError:
+        print("datalog-sec: memory ran out", file=sys.stderr)
+        return BAD_INPUT
     return status
+
+
+def _discard_output() -> None:
+    """Python would try again at exit to write what standard output has refused."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

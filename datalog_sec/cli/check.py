@@ -8,9 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from .. import limits
 from ..api.batch import Batch
 from ..api.results import Report
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..model.protocol import ATTACK, PROVED
 from ..views.text import paint_for, printable, report_text
 from . import BAD_INPUT, INTERRUPTED
@@ -21,20 +22,10 @@ if TYPE_CHECKING:
 
 
 def run_check(arguments: Namespace) -> int:
-    paint = paint_for(sys.stdout)
     with Progress() as progress:
-
-        def finished(report: Report) -> None:
-            for warning in report.warnings:
-                progress.print(printable(f"{report.file}: warning: {warning}"), error=True)
-            if report.error:
-                progress.print(str(report.error), error=True)
-            elif not arguments.json:
-                gap = "\n" * any(not earlier.error for earlier in batch.reports[:-1])
-                progress.print(gap + report_text(report, paint, arguments.brief, arguments.expect))
-
-        batch = Batch(arguments.files, arguments.goal, arguments.timeout, progress, finished)
-        with _executor(arguments) as executor:
+        printer = _Printer(arguments, progress)
+        batch = Batch(arguments.files, arguments.goal, arguments.timeout, progress, printer.show)
+        with _executor(arguments, progress) as executor:
             batch.run(executor)
         if arguments.json:
             import json
@@ -43,14 +34,48 @@ def run_check(arguments: Namespace) -> int:
 
             results = [report.to_json() for report in batch.reports]
             progress.print(json.dumps({"format": FORMAT, "results": results}, indent=1))
-        written = True
+        if batch.interrupted:
+            return INTERRUPTED
         if arguments.graph or arguments.html or arguments.certificates:
             from .outputs import write_outputs
 
-            written = write_outputs(arguments, batch.reports, progress)
-    if batch.interrupted:
-        return INTERRUPTED
-    return _status(batch.reports, arguments.expect) if written else BAD_INPUT
+            with limits.time_limit(arguments.timeout and arguments.timeout * len(batch.reports)):
+                if not write_outputs(arguments, batch.reports, progress):
+                    return BAD_INPUT
+    return _status(batch.reports, arguments.expect)
+
+
+class _Printer:
+    """Prints each report as it comes in."""
+
+    def __init__(self, arguments: Namespace, progress: Progress) -> None:
+        self._arguments, self._progress = arguments, progress
+        self._gap = ""
+
+    def show(self, report: Report) -> None:
+        for warning in report.warnings:
+            self._warn(report, warning)
+        if report.error:
+            self._progress.print(str(report.error), error=True)
+        elif not self._arguments.json:
+            self._tell(report)
+
+    def _tell(self, report: Report) -> None:
+        """The verdicts are printed even if explaining them is cut short."""
+        arguments, paint = self._arguments, paint_for(sys.stdout)
+        text = report_text(report, paint, True, arguments.expect)
+        try:
+            if not arguments.brief:
+                with limits.time_limit(arguments.timeout):
+                    text = report_text(report, paint, False, arguments.expect)
+        except LimitError as error:
+            self._warn(report, f"the verdicts are not explained: {error}")
+        finally:
+            self._progress.print(self._gap + text)
+            self._gap = "\n"
+
+    def _warn(self, report: Report, warning: str) -> None:
+        self._progress.print(printable(f"{report.file}: warning: {warning}"), error=True)
 
 
 def _status(reports: list[Report], expect: bool) -> int:
@@ -64,25 +89,33 @@ def _status(reports: list[Report], expect: bool) -> int:
 
 
 @contextmanager
-def _executor(arguments: Namespace) -> Iterator[Executor | None]:
+def _executor(arguments: Namespace, progress: Progress) -> Iterator[Executor | None]:
     if arguments.scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            hint = "install it with the 'dask' extra: pip install '.[dask]'"
-            raise InputError("--scheduler needs Dask", hint=hint) from None
-        try:
-            client = Client(arguments.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"cannot use the scheduler at {arguments.scheduler}: {error}"
-            ) from None
-        with client:
-            yield client.get_executor(pure=False)
-    elif min(arguments.jobs, len(arguments.files)) > 1:
+        with _cluster(arguments.scheduler, progress) as executor:
+            yield executor
+    elif (jobs := min(arguments.jobs, len(arguments.files))) > 1:
         from ..api.workers import Workers
 
-        with Workers(min(arguments.jobs, len(arguments.files))) as workers:
+        with Workers(jobs) as workers:
             yield workers
     else:
         yield None
+
+
+@contextmanager
+def _cluster(address: str, progress: Progress) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        hint = "install datalog-sec with its 'dask' extra"
+        raise InputError("--scheduler needs Dask", hint=hint) from None
+    progress(f"connecting to {address}")
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, KeyError) as error:
+        hint = "an address looks like tcp://127.0.0.1:8786"
+        raise InputError(f"cannot use the scheduler at {address}: {error}", hint=hint) from None
+    with client:
+        if not client.nthreads():
+            progress.print("warning: the cluster has no workers yet; waiting for one", error=True)
+        yield client.get_executor(pure=False)

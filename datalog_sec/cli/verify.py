@@ -10,16 +10,20 @@ from ..checker import Rejected
 from ..checker.format import parse
 from ..language.source import decode, read_bytes
 from ..views.text import printable
+from .progress import Progress
 
 
 def run_verify(arguments: Namespace) -> int:
-    with limits.time_limit(arguments.timeout):
+    with (
+        Progress(f"checking {arguments.certificate}") as progress,
+        limits.time_limit(arguments.timeout),
+    ):
         model = load(arguments.file)
         text = decode(read_bytes(arguments.certificate), arguments.certificate)
         try:
             shown = model.verify(parse(text.removeprefix("\ufeff")))
         except Rejected as rejection:
-            print(printable(f"rejected: {rejection}"))
+            progress.print(printable(f"rejected: {rejection}"))
             return 1
     print(printable(f"accepted: {shown}"))
     return 0

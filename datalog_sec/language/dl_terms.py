@@ -240,6 +240,9 @@ class TermReader:
 
     def _apply(self, name: str, args: list[Term], at: int) -> Term:
         scope = self.scope
+        function = scope.constants.get(name)
+        if function and function.sort == FUNCTION:
+            return make(CRYPT, (pairs([self.settle(arg) for arg in args]), function))
         if name == HASH:
             return make(HASH, (pairs([self.settle(arg) for arg in args]),))
         if name in LONG_TERM:
@@ -256,9 +259,6 @@ class TermReader:
                 if arg.sort == _OPEN and is_blank(arg):
                     given[parameter] = var(arg.name, _sort_asked(parameter, body) or MSG)
             return self._expand(body, given, at)
-        function = scope.constants.get(name)
-        if function and function.sort == FUNCTION:
-            return make(CRYPT, (pairs([self.settle(arg) for arg in args]), function))
         hint = did_you_mean(
             name, [*CONSTRUCTORS, *scope.abbreviations], f"define it with 'let {name}(X) = ...'"
         )

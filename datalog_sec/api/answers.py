@@ -168,7 +168,7 @@ class WhatIf:
         self.after: Report | None = None
         """The verdicts, with their attacks, for the changed copy."""
         self._broken_here: list[str] = []
-        self._excused: list[str] = []
+        self._excused: dict[str, list[Term]] = {}
         self._continues = False
 
     def _verdicts(self) -> dict[str, tuple[str, str]]:
@@ -189,8 +189,10 @@ class WhatIf:
         verdicts = self._verdicts()
         return [
             name
-            for name in self._excused
-            if verdicts[name][0] == PROVED and verdicts[name][1] not in (ATTACK, UNDECIDED)
+            for name, places in self._excused.items()
+            if places
+            and verdicts[name][0] == PROVED
+            and verdicts[name][1] not in (ATTACK, UNDECIDED)
         ]
 
     def __repr__(self) -> str:

@@ -154,6 +154,11 @@ class Knowledge:
                 rows = list(run(self._scene, program).rows(ANSWER))
             return Answers(rows, _written(conditions), program.variables, program.limited, self)
 
+    def _on(self, engine: str) -> Knowledge:
+        other = copy(self)
+        other.engine = _engine(engine)
+        return other
+
     def _plan(self, conditions: Sequence[Term]) -> Plan:
         return plan(self._scene, self._vocabulary.clauses, conditions)
 
@@ -279,7 +284,7 @@ class Knowledge:
         outcome.before = model.check()
         outcome.after = model._with(supposing.to_check(scene, supposition)).check()
         turned = [agent for agent in supposition.bad if agent not in model._protocol.bad]
-        outcome._excused = [goal.name for goal in goals if supposing.excuses(goal, turned)]
+        outcome._excused = {goal.name: supposing.excused_places(goal, turned) for goal in goals}
 
     def pydatalog(self, **queries: str) -> PyDatalog:
         """This knowledge as pyDatalog predicates, in a database of their own.

@@ -7,6 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from .. import __version__
 
 _FILE = "a .dl or .spdl file, or the name of a bundled protocol"
+_TRACE = "an honest run, or the attack on a goal; by default the first attack, if there is one"
 
 
 def _seconds(text: str) -> float:
@@ -65,6 +66,39 @@ def parser() -> ArgumentParser:
     verify.add_argument("file", metavar="FILE", help=_FILE)
     verify.add_argument("certificate", metavar="CERTIFICATE.json")
     verify.add_argument("--timeout", type=_seconds, metavar="SECONDS", help="give up after this")
+
+    query = command("query", "questions", "list what holds of one trace")
+    query.add_argument("file", metavar="FILE", help=_FILE)
+    query.add_argument("query", metavar="QUERY", help="such as 'parts(X), not analz(X)'")
+
+    explain = command("explain", "questions", "show why a fact holds of one trace, or why not")
+    explain.add_argument("file", metavar="FILE", help=_FILE)
+    explain.add_argument("query", metavar="FACT", help="such as 'analz(na)'")
+    explain.add_argument("--graph", type=_picture, metavar="OUT.svg", help="draw the derivation")
+
+    shell = command("shell", "shell", "ask questions at a prompt, or from standard input")
+    shell.add_argument("file", nargs="?", metavar="FILE", help=_FILE)
+
+    for sub in (query, explain):
+        sub.add_argument("--json", action="store_true", help="print one JSON document")
+        for option, value, purpose in (
+            ("--clauses", "FILE", "add the clauses in this file"),
+            ("--knows", "MESSAGE", "suppose that the spy had this too"),
+            ("--bad", "AGENT", "suppose that this agent were bad"),
+        ):
+            sub.add_argument(option, action="append", default=[], metavar=value, help=purpose)
+    for sub in (query, explain, shell):
+        sub.add_argument("--trace", metavar="honest|GOAL", help=_TRACE)
+        each = "for each entry" if sub is shell else "give up after this"
+        sub.add_argument("--timeout", type=_seconds, metavar="SECONDS", help=each)
+    for sub in (query, shell):
+        sub.add_argument(
+            "--engine",
+            type=str.lower,
+            choices=("native", "pydatalog"),
+            default="native",
+            help="pydatalog is for small inputs",
+        )
 
     command("list", "listing", "list the bundled protocols")
     return top

@@ -25,7 +25,8 @@ class Isolated:
     def __enter__(self) -> None:
         self._outer.append([getattr(holder, name, None) for holder, name in _STATE])
         self._logic = self._logic or Logic()
-        for (holder, name), value in zip(_STATE, (self._logic, set(), 0), strict=True):
+        own: list[object] = [self._logic, set(), 0]
+        for (holder, name), value in zip(_STATE, own, strict=True):
             setattr(holder, name, value)
 
     def __exit__(self, *_: object) -> None:

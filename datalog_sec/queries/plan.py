@@ -52,7 +52,7 @@ def plan(scene: Scene, own: Mapping[str, Sequence[Clause]], query: Sequence[Term
     try:
         stratify(clauses)
     except NotStratified:
-        clauses = _with_demands_first(clauses)
+        clauses = _with_demands_first([*[Clause("", fact) for fact in facts], *clauses])
     limited = TERM in calls(clauses)
     if limited:
         written = [x for group in called.values() for c in group for x in (c.head, *c.body)]
@@ -123,7 +123,7 @@ def _with_demands_first(clauses: Sequence[Clause]) -> list[Clause]:
 def _watched(clause: Clause) -> Clause:
     """Have each term that the clause builds counted."""
     equated = [arg for x in clause.body if x.op == EQUAL for arg in x.args if arg.mask and arg.args]
-    name = const(clause.head.op.partition("#")[0], "predicate")
+    name = const(clause.head.op.partition("#")[0].replace(ANSWER, "="), "predicate")
     counts = [make(_BUILDS, (name, term)) for term in (*_built(clause), *equated)]
     return clause._replace(body=(*clause.body, *counts))
 

@@ -95,7 +95,7 @@ def breaks_here(scene: Scene, supposition: Supposition, goal: Goal) -> bool:
     return True
 
 
-def excuses(goal: Goal, bad: Sequence[Term]) -> bool:
-    """Whether the goal assumes honest someone who may be one of these agents."""
+def excused_places(goal: Goal, bad: Sequence[Term]) -> list[Term]:
+    """The agents whom the goal assumes honest, and who may be among these."""
     assumed = [premise.args[0] for premise in goal.premises if premise.op == HONEST]
-    return bool(bad) and any(agent.mask or agent in bad for agent in assumed)
+    return [agent for agent in assumed if bad and (agent.mask or agent in bad)]

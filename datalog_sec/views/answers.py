@@ -102,7 +102,7 @@ def knowledge_page(knowledge: Knowledge) -> Page:
     if knowledge._kind == "messages":
         given = _ends(knowledge._scene.trace.own, ROWS)
         steps = [_gap(m) if isinstance(m, int) else [short(m)] for m in given] + steps
-    return [f"The spy's knowledge after {knowledge.about}:", Table(steps or [["(nothing)"]])]
+    return [f"The spy has seen {knowledge.about}:", Table(steps or [["(nothing)"]])]
 
 
 def _no_proof(knowledge: Knowledge) -> list[str]:
@@ -233,7 +233,9 @@ def _why_not(failure: Failure) -> Page:
 
 def _lack(lack: Lack) -> list[str]:
     lines = [_place(place) for place in lack.places]
-    if lack.more_places:
+    if lack.places and not lack.more_places and all(place.is_key for place in lack.places):
+        lines = ["it is used as a key, but is in no message as content"]
+    elif lack.more_places:
         lines.append(f"and in {_count(lack.more_places, 'more message')}")
     if not lines:
         owner = f", and {lack.term.args[0]} is honest" if lack.term.op in LONG_TERM else ""
@@ -282,5 +284,7 @@ def _change(outcome: WhatIf, name: str, old: str, new: str) -> str:
         return outcome.after[name].note
     if name in outcome.excused:
         turned = _and(outcome.knowledge._supposition.bad)
-        return f"{'stands, but ' * (new != VACUOUS)}no longer speaks of {turned}"
+        places = " or ".join(str(place) for place in outcome._excused[name] if place.mask)
+        said = f"no longer speaks of {turned}" + f" as {places}" * bool(places)
+        return said if new == VACUOUS else f"stands, but {said}"
     return {ATTACK: "broken already", PROVED: "stands"}.get(new, "") if old == new else ""

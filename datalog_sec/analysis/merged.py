@@ -78,6 +78,8 @@ class MergedModel:
         self._demands = Demands(protocol, theory)
         self._has_open = any(v.sort == MSG for role in protocol.rules for v in role.variables)
         self._composed = 0
+        self._overflowed = False
+        self._known: dict[Term, bool] = {}
         self._states: dict[tuple[str, int], Term] = {}
         self._answers: dict[tuple[Term, ...], Term] = {}
         self._demanded: set[Term] = set()
@@ -101,7 +103,7 @@ class MergedModel:
         for role in protocol.rules:
             self._translate(role)
         self._saturate()
-        engine.limit = limits.FACTS  # goals ask questions of it, but add nothing to the model
+        engine.limit += limits.MERGED_FACTS[1]  # room for questions, which add nothing to the model
         known = [
             term
             for (term,) in engine.rows(ANALZ)
@@ -223,18 +225,34 @@ class MergedModel:
         if term.sort != MSG:
             known = self._engine.holds(ANALZ, term) or term is wildcard(term.sort)
             return known or self._protocol.is_public(term)
-        self._demand(term)
-        self._saturate()
-        return self._engine.holds(SYNTH, term)
+        if term not in self._known:
+            self._demand(term)
+            self._known[term] = not self._answer() or self._engine.holds(SYNTH, term)
+        return self._known[term]
+
+    def _answer(self) -> bool:
+        """Saturate under the questions asked, unless they have grown too large to answer."""
+        try:
+            if not self._overflowed:
+                self._saturate()
+        except OutOfTime:
+            raise
+        except LimitError:
+            self._overflowed = True
+        return not self._overflowed
 
     def excludes(self, premises: Sequence[Term], secret: Term | None = None) -> bool:
         """Whether no trace has the premises, with the spy knowing the secret if one is given."""
         key = tuple(premises)
+        agents = [v for v in variables(*premises) if v.sort == AGENT]
+        if len(self._agents) ** len(agents) > limits.MERGED_FACTS[0] // 20 + len(self._agents) ** 2:
+            return False
         if key not in self._answers:
             body = self._body(premises, set())
             self._answers[key] = make(f"<goal {len(self._answers)}>", tuple(variables(*body)))
             self._demands.pending.append(ranged(self._answers[key], body))
-            self._saturate()
+        if not self._answer():
+            return False
         head = self._answers[key]
         rows = self._engine.rows(head.op)
         if secret is None:

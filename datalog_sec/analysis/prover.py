@@ -19,6 +19,7 @@ from .guide import Guide
 from .merged import MergedModel, saturate
 from .options import Options
 from .search import Search
+from .shrink import indispensable
 from .witness import candidates
 
 NEVER = 10**9
@@ -102,6 +103,8 @@ class Prover:
             return None
         if not conditions or conditions[-1].op != SYNTH:
             return witness
+        if len(indispensable(self.protocol, witness, conditions)) == len(witness.trace.moves):
+            return witness
         *premises, leak = (substitute(condition, witness.binding) for condition in conditions)
         engine = self.theory.spy(self.protocol, trace_facts(self.protocol, witness.trace, [leak]))
         steps = derive(self.theory, engine, leak)
@@ -110,8 +113,6 @@ class Prover:
         used = {*[step.fact.args[-1:] for step in steps], *[p.args[-1:] for p in premises]}
         moves = witness.trace.moves
         fewer = tuple([move for move in moves if move.event and move.event.args[-1:] in used])
-        if len(fewer) == len(moves):
-            return witness
         try:
             return replay(self.protocol, Witness(Trace(fewer), witness.binding), conditions)
         except Rejected:

@@ -239,7 +239,7 @@ class Search:
         return opener is NO_KEY
 
     def _guess(self, state: State) -> State | None:
-        """Where a target lies inside a value that nothing constrains, let the value be the target."""
+        """If a target lies inside a value that nothing constrains, try the target as the value."""
         for fact in state.todo:
             binding: Binding = {}
             if (

@@ -18,7 +18,7 @@ _MATCHED = (*EVENTS, AT, PARTS, ANALZ)
 
 def shrink(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -> Witness:
     """A replayed witness from which no one step can go, even with other values for the rest."""
-    needed = _indispensable(protocol, witness, conditions)
+    needed = indispensable(protocol, witness, conditions)
     changed = True
     while changed:
         changed = False
@@ -57,7 +57,7 @@ def _loose(binding: Binding, conditions: Sequence[Term], kept: Sequence[Term] = 
     return {v: value for v, value in binding.items() if v in kept or v not in matched}
 
 
-def _indispensable(protocol: Protocol, witness: Witness, conditions: Sequence[Term]) -> set[Term]:
+def indispensable(protocol: Protocol, witness: Witness, conditions: Sequence[Term]) -> set[Term]:
     """In a long trace, the events that alone hold a secret or a key on the only way to one."""
     moves, leak = witness.trace.moves, conditions[-1]
     if len(moves) < 30 or leak.op != SYNTH or leak.mask:

@@ -230,7 +230,7 @@ class Situation:
 
     @cached_property
     def _sent(self) -> dict[Term, None]:
-        """What is certainly in `analz`: the messages seen, opened as far as the keys are certain."""
+        """What is certainly in `analz`: the messages seen, opened where the key is certain."""
         bad = [*self.protocol.bad, *[agent for agent, op in self.status.items() if op == BAD]]
         stack = [make(op, (agent,)) for agent in bad for op in (PRIK, SHRK)]
         stack += [e.args[-1] for e in self._events if e.op == HEARS or e.args[0] in bad]

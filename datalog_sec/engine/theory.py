@@ -105,13 +105,11 @@ def is_infinite(clauses: Sequence[Clause]) -> bool:
 
 
 def built_ins(protocol: Protocol) -> BuiltIns:
-    inverse = protocol.inverse
-
-    def locked_by(opener: Term) -> Term | None:
-        return None if (key := inverse(opener)) is NO_KEY else key
+    def inverse(key: Term) -> Term | None:
+        return None if (opener := protocol.inverse(key)) is NO_KEY else opener
 
     return {
-        INV_KEY: (Function((0,), 1, inverse), Function((1,), 0, locked_by)),
+        INV_KEY: (Function((0,), 1, inverse), Function((1,), 0, inverse)),
         COMPOSED: (Function((0,), None, lambda k: k if is_composed(k) else None),),
     }
 

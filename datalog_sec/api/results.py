@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..analysis.verdicts import Outcome
@@ -15,6 +16,7 @@ from ..model.terms import Term, make
 if TYPE_CHECKING:
     from ..analysis.derivation import Inference
     from ..views.graphs import Graph
+    from .knowledge import Knowledge
     from .models import Model
 
 
@@ -101,6 +103,7 @@ class Result:
         binding = self._witness.binding if self._witness else {}
         return {v.name: value for v, value in binding.items() if not v.name.startswith(("_#", "<"))}
 
+    @cached_property
     def _causes(self) -> list[Inference]:
         from ..analysis.causes import causes
 
@@ -124,8 +127,7 @@ class Result:
         from ..views import story
         from ..views.graphs import derivation_graph
 
-        causes = self._causes()
-        return derivation_graph(causes, self.trace, story.headline(self), story.writer(self))
+        return derivation_graph(self._causes, self.trace, story.headline(self), story.writer(self))
 
     def guard_graph(self) -> Graph:
         """A networkx graph from a proved secret to its guard keys, and from those to theirs.
@@ -140,6 +142,16 @@ class Result:
         if self._outcome.guarding is None:
             raise ValueError(f"{self.name} is {self.verdict} and has no guard keys to draw")
         return guard_graph([(self.name, self._outcome.guarding)], f"{self.name}: guard keys")
+
+    def knowledge(self) -> Knowledge:
+        """What the spy knows at the end of this result's trace.
+
+        >>> import datalog_sec as ds
+        >>> result = ds.load("ns").check()["nb_secret"]
+        >>> bool(result.knowledge().query("analz(nb)"))
+        True
+        """
+        return self._model.knowledge(self)
 
     def certificate(self) -> dict[str, Any]:
         """The evidence for a decided goal, ready for `json.dump` and `Model.verify`.

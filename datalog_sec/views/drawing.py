@@ -52,7 +52,8 @@ def dot(picture: Picture) -> str:
     """Users' text appears only in `_text`, so it cannot become DOT."""
     font = f'fontname="monospace", fontcolor="{INK}"'
     title = f", label=<{_text(picture.title, 13, INK, 80)}>" if picture.title else ""
-    is_fan = len(picture.arrows) > 2 and len({head for _, head in picture.arrows}) == 1
+    heads = {head for _, head in picture.arrows}
+    is_fan = len(picture.arrows) > 2 and len(heads) == 1
     lines = [
         "digraph {",
         f"  rankdir={'LR' if is_fan else 'TB'};",
@@ -66,8 +67,9 @@ def dot(picture: Picture) -> str:
         look = f'color="{line}", fillcolor="{fill}", style="{style}"'
         lines.append(f"  n{place} [{look}, label={_table(rows, 1)}];")
     for (tail, head), text in picture.arrows.items():
-        label = f" [label={_table([_text(text, 10, FAINT, 24)], 4)}]" if text else ""
-        lines.append(f"  n{tail} -> n{head}{label};")
+        label = f", label={_table([_text(text, 10, FAINT, 24)], 4)}" if text else ""
+        # Heavy arrows stay straight, so a chain of steps runs down and not sideways.
+        lines.append(f"  n{tail} -> n{head} [weight={4 if tail in heads else 1}{label}];")
     return "\n".join([*lines, "}", ""])
 
 

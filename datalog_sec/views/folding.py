@@ -29,7 +29,8 @@ def folded(graph: nx.DiGraph[str]) -> Picture:
             sources = _without(graph, sources, trivial)
     shown = list(sources)
     if len(shown) > _LARGE:
-        shown = shown[:_FIRST] + shown[-_LAST:]
+        shown = _in_order_of_use(sources)
+        del shown[_FIRST:-_LAST]
     place = {node: i for i, node in enumerate(shown)}
     boxes = [_box(graph, node) for node in shown]
     if len(shown) < len(sources):
@@ -41,6 +42,12 @@ def folded(graph: nx.DiGraph[str]) -> Picture:
             if node in place or premise in place:
                 arrows[ends] = ", ".join(graph.get_edge_data(premise, node, {}).get("rules", ()))
     return Picture(str(graph.name), boxes, arrows)
+
+
+def _in_order_of_use(sources: dict[str, list[str]]) -> list[str]:
+    """Each given fact just before the first step that needs it, so both ends hang together."""
+    used = [other for node, premises in sources.items() if premises for other in (*premises, node)]
+    return list(dict.fromkeys([*used, *sources]))
 
 
 def _box(graph: nx.DiGraph[str], node: str) -> Box:

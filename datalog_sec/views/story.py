@@ -175,7 +175,7 @@ def _with(opening: str, values: list[str], stop: str) -> Section:
 
 def _leak(result: Result) -> list[str]:
     """The spy's last deductions: those that start from messages and end in the secret."""
-    causes = result._causes()
+    causes = result._causes
     numbers = {message._event: message.number for message in reversed(result.trace)}
     needed = {causes[-1].fact}
     for step in reversed(causes):

@@ -1,0 +1,101 @@
+import pytest
+from IPython.core.error import UsageError
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.display import display
+from IPython.utils.capture import capture_output
+from pictures import GOAL, ODD_NAMES, texts
+from traitlets.config import Config
+
+import datalog_sec as ds
+
+LEAKY = "const n : nonce.\nsays(server, spy, {n}pubK(spy)).\nleak: secret(n).\n"
+
+
+@pytest.fixture
+def shell(tmp_path):
+    config = Config({"HistoryManager": {"enabled": False}})
+    shell = InteractiveShell.instance(config=config, ipython_dir=str(tmp_path))
+    shell.display_formatter.active_types = shell.display_formatter.format_types
+    shell.run_line_magic("load_ext", "datalog_sec")
+    yield shell
+    shell.cleanup()
+    InteractiveShell.clear_instance()
+
+
+@pytest.fixture
+def shown(shell):
+    def outputs(thing):
+        with capture_output() as captured:
+            display(thing)
+        return [output.data for output in captured.outputs]
+
+    return outputs
+
+
+def pictures(outputs):
+    return [texts(output["image/svg+xml"]) for output in outputs if "image/svg+xml" in output]
+
+
+def test_a_report_displays_as_a_table(shown):
+    [output] = shown(ds.load("ns").check())
+    assert '<td>nb_secret</td><td><b class="attack">attack</b></td>' in output["text/html"]
+
+
+def test_an_attack_displays_as_a_sequence_chart_and_a_derivation(shown):
+    result = ds.load("ns").check()["nb_secret"]
+    chart, derivation = pictures(shown(result))
+    assert chart[:3] == ["alice", "spy", "bob"]
+    assert "analz(nb)" in derivation
+    assert shown(result)[0]["text/plain"] == str(result)
+    assert result._repr_html_().count("<svg") == 2
+
+
+def test_a_proof_displays_rule_by_rule_with_its_guard_graph(shown):
+    result = ds.load("yahalom").check()["nb_secret"]
+    outputs = shown(result)
+    assert "ya4  NB occurs only under K" in outputs[0]["text/html"]
+    assert {"NB", "K", "shrK(A)"} <= set(*pictures(outputs))
+    assert {"NB", "K", "shrK(A)"} <= set(*pictures(shown(result.guard_graph())))
+
+
+def test_names_stay_text_in_a_notebook(shown):
+    report = ds.loads(ODD_NAMES, "<img>.dl").check()
+    html = "".join(o.get("text/html", "") for o in [*shown(report), *shown(report[GOAL])])
+    assert "&lt;img" in html
+    assert not any(tag in html for tag in ("<img", "<script", "<h1", "<i>"))
+
+
+def test_the_magic_defines_a_model_and_checks_it(shell):
+    report = shell.run_cell_magic("protocol", "mine", LEAKY)
+    assert report["leak"].verdict == "attack"
+    assert shell.user_ns["mine"].goals == ["leak"]
+
+
+def test_the_magic_only_defines_a_model_when_told_or_when_there_is_no_goal(shell):
+    assert shell.run_cell_magic("protocol", "--no-check", LEAKY) is None
+    assert shell.user_ns["model"].goals == ["leak"]
+    assert shell.run_cell_magic("protocol", "", "says(server, spy, 1).") is None
+    assert shell.user_ns["model"].goals == []
+
+
+def test_the_magic_reads_spdl_and_takes_a_time_limit(shell):
+    cell = "protocol p(I, R) { role I { fresh n: Nonce; send_1(I, R, n); claim(I, Secret, n); }"
+    cell += " role R { var n: Nonce; recv_1(I, R, n); } }"
+    for options, verdict in (("--spdl", "attack"), ("--spdl --timeout 1e-9", "unknown")):
+        [result] = shell.run_cell_magic("protocol", options, cell).values()
+        assert result.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("line", "cell", "message"),
+    [
+        ("mine", "var N : nonse.", r"mine\.dl:2:9: "),
+        ("my-model", LEAKY, "cannot be the name"),
+        ("{1+1}", LEAKY, r"'\{1\+1\}' cannot be the name"),
+        ("mine --fast", LEAKY, "unrecognized arguments"),
+    ],
+)
+def test_a_slip_in_a_cell_is_a_usage_error_that_defines_nothing(shell, line, cell, message):
+    with pytest.raises(UsageError, match=message):
+        shell.run_cell_magic("protocol", line, cell)
+    assert "mine" not in shell.user_ns

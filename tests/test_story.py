@@ -1,0 +1,50 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import datalog_sec as ds
+
+SEALING = """
+const alice, bob : agent.
+const a_nonce_with_a_long_name, n : nonce.
+let sign(B, X) = (B, X, {hash(X)}priK(B)).
+let seal(B, X) = {sign(B, X)}pubK(spy).
+says(alice, bob, %s).
+leak: secret(n).
+"""
+
+
+def told(message):
+    return str(ds.loads(SEALING % message).check()["leak"]).splitlines()
+
+
+def test_long_messages_are_told_with_the_files_abbreviations():
+    message = "(seal(alice, sign(bob, a_nonce_with_a_long_name)), n)"
+    assert told(message)[1] == f"  1. alice -> bob: {message}"
+
+
+def test_a_near_miss_of_an_abbreviation_is_written_out():
+    forged = "(alice, a_nonce_with_a_long_name, {hash(a_nonce_with_a_long_name)}priK(bob))"
+    message = f"({forged}, a_nonce_with_a_long_name, n)"
+    assert told(message)[1] == f"  1. alice -> bob: {message}"
+
+
+def test_short_messages_are_written_out():
+    assert told("sign(bob, n)")[1] == "  1. alice -> bob: (bob, n, {hash(n)}priK(bob))"
+
+
+def test_a_long_leak_is_told_by_its_two_ends():
+    keys = ", ".join(f"k{i}" for i in range(101))
+    ladder = " ".join(f"says(server, spy, {{k{i + 1}}}k{i})." for i in range(100))
+    model = ds.loads(f"const {keys} : key. says(server, spy, k0). {ladder} top: secret(k100).")
+    lines = [line.strip() for line in str(model.check()["top"]).splitlines()]
+    assert "... 141 more steps ..." in lines
+    assert lines[-1] == "he opens {k100}k99 with k99 and gets k100 (Decrypt)"
+
+
+def test_telling_a_proof_imports_nothing_that_draws_or_explains_attacks():
+    script = "import sys, datalog_sec.cli as c; c.main(['check', 'nsl']); print(*sys.modules)"
+    root = Path(__file__).resolve().parents[1]
+    modules = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True).split()
+    assert "datalog_sec.views.story" in modules
+    assert not {"networkx", "pygraphviz", "IPython", "datalog_sec.analysis.causes"} & set(modules)

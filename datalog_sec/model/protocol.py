@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from .conditions import AT, EVENTS, NOT, SAYS, SYNTH, UNGUARDED, node
+from .conditions import AT, EQUAL, EVENTS, NOT, SAYS, SYNTH, UNEQUAL, UNGUARDED, node, universal
 from .terms import (
     AGENT,
     CONST,
@@ -122,8 +122,15 @@ class Goal(NamedTuple):
         if self.secret is not None:
             leak = (*self.premises, make(SYNTH, (self.secret,)))
             return [leak, *([] if self.keys is None else self.breaches(self.secret, self.keys))]
-        if len(self.conclusion) == 1 and self.conclusion[0].op == NOT:
-            return [(*self.premises, *self.conclusion[0].args)]
+        sole = self.conclusion[0] if len(self.conclusion) == 1 else None
+        if sole and sole.op == NOT:
+            return [(*self.premises, *sole.args)]
+        if (
+            sole
+            and sole.op == UNEQUAL
+            and {*variables(sole)} <= {*variables(*universal(self.premises))}
+        ):
+            return [(*self.premises, make(EQUAL, sole.args))]
         return [(*self.premises, make(NOT, self.conclusion))]
 
     def breaches(self, secret: Term, keys: Sequence[Term]) -> list[tuple[Term, ...]]:

@@ -8,9 +8,9 @@ never let the order of a set of them reach a result.
 from __future__ import annotations
 
 from _thread import allocate_lock
+from _weakref import ref
 from collections.abc import Container, Iterable, Iterator, Sequence
 from itertools import count
-from weakref import ref
 
 AGENT, NONCE, KEY, NUMBER, MSG = "agent", "nonce", "key", "number", "msg"
 FUNCTION = "Function"

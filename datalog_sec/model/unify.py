@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from .terms import MSG, Term, make, subterms
 
 Binding = dict[Term, Term]
+_LARGE = 40
+"""A term of more symbols than this may repeat its parts, so it pays to visit each only once."""
 
 
 def mask_of(terms: Iterable[Term]) -> int:
@@ -28,6 +30,8 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
         if value is None:
             return term
         return substitute(value, binding, mask) if value.mask & mask else value
+    if term.size > _LARGE:
+        return _substitute_shared(term, binding, mask, {})
     args = []
     for arg in term.args:  # the hottest loop of all, so atoms are handled with no call
         if arg.mask & mask:
@@ -39,6 +43,17 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
                     arg = substitute(arg, binding, mask)
         args.append(arg)
     return make(term.op, tuple(args))
+
+
+def _substitute_shared(term: Term, binding: Mapping[Term, Term], mask: int, done: Binding) -> Term:
+    if term.size <= _LARGE or not term.mask & mask:
+        return substitute(term, binding, mask)
+    if term not in done:
+        args = []
+        for arg in term.args:
+            args.append(_substitute_shared(arg, binding, mask, done))
+        done[term] = make(term.op, tuple(args))
+    return done[term]
 
 
 def replace(term: Term, mapping: Mapping[Term, Term]) -> Term:
@@ -58,7 +73,7 @@ def unify(left: Term, right: Term, binding: Binding, free: str) -> bool:
     Of two variables of one sort the later name is bound, so the unifier does not depend on the
     order of the equations. After a failure `binding` is of no further use.
     """
-    stack = [(left, right)]
+    stack, opened = [(left, right)], set()
     while stack:
         a, b = stack.pop()
         while a in binding:
@@ -79,7 +94,10 @@ def unify(left: Term, right: Term, binding: Binding, free: str) -> bool:
             binding[a] = b
         elif a.op != b.op or not (a.mask or b.mask) or not 0 < len(a.args) == len(b.args):
             return False
-        else:
+        elif a.size <= _LARGE:
+            stack += zip(a.args, b.args, strict=True)
+        elif (a, b) not in opened:
+            opened.add((a, b))
             stack += zip(a.args, b.args, strict=True)
     return True
 

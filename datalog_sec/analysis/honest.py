@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 from ..checker import Rejected
 from ..checker.replay import replay
 from ..engine.theory import Theory
-from ..model.conditions import BAD, EQUAL, EVENTS, HEARS, SAYS
+from ..model.conditions import BAD, EQUAL, EVENTS, HEARS, SAYS, UNEQUAL
 from ..model.evidence import END, START, Trace, recorded
 from ..model.flow import Flow
 from ..model.protocol import Protocol, Role
-from ..model.terms import SPY, UNKNOWN, Term, make
+from ..model.terms import AGENT, SPY, UNKNOWN, Term, make
 from ..model.unify import Binding, substitute, unify
 from .guide import Guide
 from .options import Options
@@ -30,14 +32,17 @@ def is_for_the_spy(role: Role) -> bool:
 
 
 def honest_run(protocol: Protocol, theory: Theory) -> Trace:
-    """As many of the protocol's steps as can be taken, once each, with no help from the spy."""
+    """As many of the protocol's steps as can be taken, once each, with no help from the spy.
+
+    If it can be avoided, nobody talks to himself.
+    """
     if not protocol.rules:
         return recorded(protocol)
     roles = [role for role in protocol.roles.values() if not is_for_the_spy(role)]
     instances = [Instance(role, number) for number, role in enumerate(roles, 1)]
     options = Options(protocol, theory, Flow(protocol))
-    for schedule, binding in _schedules(instances):
-        start = _as_state(protocol, len(instances), schedule, binding)
+    for (schedule, binding), apart in product(_schedules(instances), (True, False)):
+        start = _as_state(protocol, len(instances), schedule, binding, apart)
         search = Search(protocol, options, Guide(protocol, options, None), ())
         for state in search.traces(200, start) if start else ():
             for witness in candidates(state, (), ()):
@@ -70,8 +75,17 @@ def _schedules(instances: list[Instance]) -> list[tuple[_Schedule, Binding]]:
                 if any(way == binding for way in ways):  # this step commits to nothing
                     further = [((*schedule, (instance, i)), binding)]
                     break
-        stack += reversed(further)
+        stack += reversed(sorted(further, key=lambda entry: _doubling(*entry)))
     return sorted(found, key=lambda entry: -len(entry[0]))[:50]
+
+
+def _doubling(schedule: _Schedule, binding: Binding) -> int:
+    """How many times one agent stands for two of a role's agents."""
+    count = 0
+    for instance in dict(schedule):
+        agents = [substitute(value, binding) for value in instance.values if value.sort == AGENT]
+        count += len(agents) - len(set(agents))
+    return count
 
 
 def _feed(premises: list[Term], events: list[Term], binding: Binding) -> list[Binding]:
@@ -87,9 +101,12 @@ def _feed(premises: list[Term], events: list[Term], binding: Binding) -> list[Bi
 
 
 def _as_state(
-    protocol: Protocol, instances: int, schedule: _Schedule, binding: Binding
+    protocol: Protocol, instances: int, schedule: _Schedule, binding: Binding, apart: bool
 ) -> State | None:
-    """The schedule, with only its helper predicates left for the search to satisfy."""
+    """The schedule, with only its helper predicates left for the search to satisfy.
+
+    If `apart`, they may not make a sender his own receiver.
+    """
     state = State(protocol, ())
     state.instances = instances
     previous = START
@@ -102,5 +119,9 @@ def _as_state(
                 substitute(premise, binding), END
             ):
                 return None
+        if apart and (event := instance.events[i]) and event.op == SAYS:
+            sender, receiver = substitute(event, binding).args[:2]
+            if sender is not receiver:
+                state.assume(make(UNEQUAL, (sender, receiver)), END)
     state.order.append((previous, END))
     return state

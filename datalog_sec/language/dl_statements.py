@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from .. import limits, resources
@@ -241,7 +242,11 @@ class Document:
         reader, start, end = self._lets[name]
         words = reader.tokens.words[start + 1 : end]
         parameters = set(words[: words.index("=")] if "=" in words else words)
-        return (word for word in words if word in self._lets and word not in parameters)
+        for before, word in pairwise(words):
+            if is_name(word) and (is_name(before) or before in (")", "]")):
+                break  # the next statement, after a missing full stop
+            if word in self._lets and word not in parameters:
+                yield word
 
 
 def _plain_name(reader: TermReader) -> str:

@@ -162,7 +162,6 @@ class Claims:
     def _running(self, played: Played, parameters: list[Term]) -> Term:
         """The partner has signalled Running, in his role, for this agent and with this data."""
         partner, *data = parameters
-        ours = [partner, played.text.actor, *data]
         ways = []
         for each in self._played:
             if each.protocol is not played.protocol or each.text.actor is not partner:
@@ -170,14 +169,21 @@ class Claims:
             for event, step in zip(each.text.events, each.reached, strict=True):
                 if event.claim == "Running":
                     other = _some_run(each)
-                    theirs = [other.term(term) for term in (partner, *_flat(event.terms))]
-                    for equal in self._alignments(theirs, ours, event):
-                        ways.append(make(ALL, (other.at(step), *equal)))
+                    target, *theirs = map(other.term, _flat(event.terms))
+                    agents = _equal(other.term(partner), partner), _equal(target, played.text.actor)
+                    for same in self._same_data(data, theirs, event):
+                        ways.append(make(ALL, (other.at(step), *agents, *same)))
         return make(EITHER, tuple(ways))
 
-    def _alignments(self, one: list[Term], two: list[Term], event: Event) -> Iterator[list[Term]]:
-        """The ways for two lists of data to be equal. A Ticket may hold several of the terms."""
-        short, long = sorted((one, two), key=len)
+    def _same_data(
+        self, ours: list[Term], theirs: list[Term], event: Event
+    ) -> Iterator[list[Term]]:
+        """The ways for a Commit and a Running to agree. As in Scyther, order does not matter."""
+        if len(ours) == len(theirs):
+            yield [make(EITHER, tuple([_equal(a, b) for b in ours])) for a in theirs]
+            return
+        # The lengths differ, but a Ticket may hold several of the terms.
+        short, long = sorted((ours, theirs), key=len)
         tickets = [i for i, term in enumerate(short) if term.sort == MSG and not term.args]
         for count, extra in enumerate(
             combinations_with_replacement(tickets, len(long) - len(short))

@@ -1,0 +1,2 @@
+hashfunction h;
+macro body = A, n;

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING
 
 from .. import limits
 from ..analysis.derivation import Inference, inferences
 from ..engine.saturate import Engine
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..language.dl_terms import Scope
 from ..language.source import Source, from_text
 from ..model.conditions import ANALZ, BAD, NOT, SYNTH
@@ -278,10 +279,12 @@ class Knowledge:
         scene, supposition, model = self._actual, self._supposition, self._model
         goals = model._protocol.goals
         outcome._continues = bool(supposing.local_values(scene, supposition))
-        if outcome._continues and scene.spdl:
-            broken = [goal for goal in goals if supposing.breaks_here(scene, supposition, goal)]
-            outcome._broken_here = [goal.name for goal in broken]
         outcome.before = model.check()
+        if outcome._continues:
+            with suppress(LimitError):
+                for goal in goals:
+                    if supposing.breaks_here(scene, supposition, goal):
+                        outcome._broken_here.append(goal.name)
         outcome.after = model._with(supposing.to_check(scene, supposition)).check()
         turned = [agent for agent in supposition.bad if agent not in model._protocol.bad]
         outcome._excused = {goal.name: supposing.excused_places(goal, turned) for goal in goals}

@@ -14,6 +14,7 @@ from ..model.unify import substitute
 from .plan import ANSWER, plan, run
 from .scene import Scene
 
+_NEEDED = "<needed>"
 _LACKS, _PLACES = 25, 5
 """How many missing messages are followed up, and how many places are given for each."""
 
@@ -64,8 +65,9 @@ def lacks(scene: Scene, wanted: Term) -> tuple[list[Lack], int]:
     The list is empty if he can make `wanted`.
     """
     anything = var("X")
-    program = plan(scene, {}, [make(SYNTH, (anything,)), make(UNEQUAL, (wanted, NO_KEY))])
-    engine = run(scene, program)
+    program = plan(scene, {}, [make(_NEEDED, (anything,)), make(SYNTH, (anything,))])
+    needed = subterms([wanted, *scene.openers(scene.terms)])
+    engine = run(scene, program._replace(facts=[make(_NEEDED, (term,)) for term in needed]))
     makeable = {row[0] for row in engine.rows(ANSWER)}
     search = _Search(scene, [row[0] for row in engine.rows(SPIES)], makeable.__contains__)
     queue = [] if wanted in makeable else [wanted]

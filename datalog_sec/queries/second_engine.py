@@ -1,8 +1,9 @@
 """Run a query, and the clauses of ``rules/`` under it, on pyDatalog.
 
 pyDatalog has no function terms, so messages are opaque constants, and each pattern becomes
-relations: ``analz({X}K)`` is ``analz(T), crypt(T, X, K)``. Its negation is given only finished
-relations, one stratum at a time.
+relations: ``analz({X}K)`` is ``analz(T), crypt(T, X, K)``. Its scheduler can loop for ever on
+mutual recursion, so it is asked in rounds: what do the clauses give from the last round's facts?
+Every relation has a first column for the round.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ from .logics import Isolated, assert_rows
 from .plan import ANSWER, Plan
 from .scene import Scene
 
-TERMS, STEPS = 300, 2_000_000
+TERMS, STEPS = 400, 200_000
 """The most terms at hand, and the most look-ups, that pyDatalog is trusted to get through."""
 _ADVICE = "; the default engine has no such limit"
 _Rows = Callable[[Sequence[Term | None]], Iterable[Row]]
@@ -59,35 +60,57 @@ class _Stratum:
         self._serial = count()
 
     def solve(self, clauses: Sequence[Clause]) -> dict[str, list[Row]]:
-        for clause in clauses:
-            self._assert(clause)
-        found = {}
-        for name, arity in dict.fromkeys((c.head.op, len(c.head.args)) for c in clauses):
-            # Every relation has a spare first column, since pyDatalog needs at least one.
-            question = self._stored(name, [var(f"X{i}") for i in range(arity)])
-            rows = question.ask()
-            found[name] = [()] if rows is True else [row[1:] for row in rows or ()]
-        return found
+        arities = {clause.head.op: len(clause.head.args) for clause in clauses}
+        for _, head, body in clauses:
+            self._assert(head, None, body)
+            for i, recent in enumerate(body):
+                if recent.op in arities:
+                    self._assert(head, recent, (*body[:i], *body[i + 1 :]))
+        found = {name: dict.fromkeys(self._known.get(name, ())) for name in arities}
+        for number in count():
+            new = [
+                (name, row)
+                for name, arity in arities.items()
+                for row in self._ask(f"{name} follows", number, arity)
+                if row not in found[name]
+            ]
+            if not new:
+                break
+            for name, row in new:
+                self._count_step()
+                found[name][row] = None
+                assert_rows(self._relation(name, len(row)), len(row) + 1, [(number + 1, *row)])
+        return {name: list(rows) for name, rows in found.items()}
 
-    def _assert(self, clause: Clause) -> None:
+    def _ask(self, predicate: str, number: int, arity: int) -> list[Row]:
+        holes = [var(f"X{i}") for i in range(arity)]
+        rows = self._stored(predicate, holes, pyEngine.Const(number)).ask()
+        return [()] if rows is True else [row[1:] for row in rows]
+
+    def _assert(self, head: Term, recent: Term | None, rest: Sequence[Term]) -> None:
+        """The clause for the first round; or for later ones, with one condition `recent`."""
         body: list[Any] = []
         bound: set[Term] = set()
-        for condition in clause.body:
+        number = pyEngine.Var("round") if recent else pyEngine.Const(0)
+        if recent:
+            self._call(recent, bound, body, number)
+        for condition in rest:
             if condition.op == NOT:
                 body.append(self._negation(condition.args[0], bound))
             else:
                 self._call(condition, bound, body)
-        head = self._stored(clause.head.op, [self._build(arg, body) for arg in clause.head.args])
-        pyEngine.assert_(pyEngine.Clause(head, body))
+        args = [self._build(arg, body) for arg in head.args]
+        pyEngine.assert_(pyEngine.Clause(self._stored(f"{head.op} follows", args, number), body))
 
     def _negation(self, call: Term, bound: set[Term]) -> Any:
         shared = [v for v in variables(call) if v in bound]
-        name, body = f"not {next(self._serial)}", list[Any]()
+        body: list[Any] = []
         self._call(call, set(shared), body)
-        pyEngine.assert_(pyEngine.Clause(head := self._stored(name, shared), body))
+        head = self._stored(f"not {next(self._serial)}", shared, pyEngine.Const(0))
+        pyEngine.assert_(pyEngine.Clause(head, body))
         return pyEngine.Literal("~" + head.pred.name, head.terms)
 
-    def _call(self, call: Term, bound: set[Term], body: list[Any]) -> None:
+    def _call(self, call: Term, bound: set[Term], body: list[Any], number: Any = None) -> None:
         """Build the arguments that are known, make the call, and take the others apart."""
         ready = [bound.issuperset(variables(arg)) for arg in call.args]
         holes = [
@@ -97,7 +120,8 @@ class _Stratum:
         if call.op in self._functions:
             body.append(self._computed(call.op, _function(self._functions[call.op]), holes))
         else:
-            body.append(self._stored(call.op, holes))
+            number = number or pyEngine.Var(f"round {next(self._serial)}")
+            body.append(self._stored(call.op, holes, number))
         pending = [
             (a, hole) for a, hole, known in zip(call.args, holes, ready, strict=True) if not known
         ]
@@ -107,7 +131,7 @@ class _Stratum:
                 body.append(self._computed(pattern.op, _constructor(pattern.op), [hole, *inner]))
                 pending += zip(pattern.args, inner, strict=True)
         for v in variables(call):
-            if v not in bound and v.sort != MSG:
+            if v not in bound:  # a test even for `msg`, so that no join escapes the limits
                 body.append(self._computed(f"sort {v.sort}", _of_sort(v.sort), [v]))
             bound.add(v)
 
@@ -121,27 +145,35 @@ class _Stratum:
             body.append(self._computed(pattern.op, _constructor(pattern.op), [hole, *inner]))
         return hole
 
-    def _stored(self, predicate: str, args: Sequence[Term]) -> Any:
+    def _relation(self, predicate: str, arity: int) -> str:
+        """A name that means nothing special to pyDatalog, for a relation with its known rows."""
         if (key := ("stored", predicate)) not in self._names:
-            self._names[key] = f"p{len(self._names)}"
-            rows = [(0, *row) for row in self._known.get(predicate, ())]
-            assert_rows(self._names[key], len(args) + 1, rows)
-        return pyEngine.Literal(self._names[key], [pyEngine.Const(0), *map(_argument, args)])
+            self._names[key] = f"datalog_sec_{len(self._names)}"
+            rows = [(0, *row) for row in dict.fromkeys(self._known.get(predicate, ()))]
+            assert_rows(self._names[key], arity + 1, rows)
+        return self._names[key]
+
+    def _stored(self, predicate: str, args: Sequence[Term], number: Any) -> Any:
+        name = self._relation(predicate, len(args))
+        return pyEngine.Literal(name, [number, *map(_argument, args)])
+
+    def _count_step(self) -> None:
+        limits.tick()
+        if self._step() > STEPS:
+            raise LimitError(
+                f"the pyDatalog engine's limit of {STEPS:,} steps was reached{_ADVICE}"
+            )
 
     def _computed(self, predicate: str, rows: _Rows, args: Sequence[Term]) -> Any:
         def resolve(literal: Any, subgoal: Any) -> None:
-            limits.tick()
-            if self._step() > STEPS:
-                raise LimitError(
-                    f"the pyDatalog engine's limit of {STEPS:,} steps was reached{_ADVICE}"
-                )
+            self._count_step()
             for row in rows([term.id if term.is_const() else None for term in literal.terms]):
                 fact = pyEngine.Literal(literal.pred, [*map(pyEngine.Const, row)])
                 if literal.unify(fact) is not None:
                     subgoal.fact(fact)
 
         if (key := ("computed", predicate)) not in self._names:
-            self._names[key] = f"p{len(self._names)}"
+            self._names[key] = f"datalog_sec_{len(self._names)}"
             pyEngine.insert(pyEngine.Pred(self._names[key], len(args))).prim = resolve
         return pyEngine.Literal(self._names[key], [*map(_argument, args)])
 
@@ -159,7 +191,7 @@ def _constructor(op: str) -> _Rows:
 
 
 def _of_sort(sort: str) -> _Rows:
-    return lambda args: [(term,) for term in args if term and term.sort == sort]
+    return lambda args: [(term,) for term in args if term and sort in (MSG, term.sort)]
 
 
 def _function(ways: Sequence[Function]) -> _Rows:

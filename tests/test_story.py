@@ -29,8 +29,28 @@ def test_a_near_miss_of_an_abbreviation_is_written_out():
     assert told(message)[1] == f"  1. alice -> bob: {message}"
 
 
+def test_an_abbreviation_nested_deep_in_itself_gets_a_name_for_each_layer():
+    lines = told("(" + "sign(bob, " * 16 + "a_nonce_with_a_long_name" + ")" * 16 + ", n)")
+    assert lines[1:5] == [
+        "  1. alice -> bob: (sign#16, n)",
+        "  where",
+        "    sign#1 = sign(bob, a_nonce_with_a_long_name)",
+        "    sign#2 = sign(bob, sign#1)",
+    ]
+
+
 def test_short_messages_are_written_out():
     assert told("sign(bob, n)")[1] == "  1. alice -> bob: (bob, n, {hash(n)}priK(bob))"
+
+
+def test_a_broken_guard_is_not_headed_as_a_leak():
+    model = ds.loads("""
+        const n : nonce. const k : key.
+        says(server, spy, {n}k).
+        wrong: secret(n) guarded by shrK(server).
+    """)
+    headline = str(model.check()["wrong"]).splitlines()[0]
+    assert headline == "wrong: attack on secret(n) guarded by shrK(server)"
 
 
 def test_a_long_leak_is_told_by_its_two_ends():

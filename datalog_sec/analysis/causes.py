@@ -3,7 +3,20 @@
 from __future__ import annotations
 
 from ..engine.theory import Theory
-from ..model.conditions import ANALZ, AT, BAD, HEARS, HONEST, NOTES, PARTS, SAYS, SYNTH, UNGUARDED
+from ..model.conditions import (
+    ANALZ,
+    AT,
+    BAD,
+    EQUAL,
+    HEARS,
+    HONEST,
+    NOTES,
+    PARTS,
+    SAYS,
+    SYNTH,
+    UNEQUAL,
+    UNGUARDED,
+)
 from ..model.evidence import Move, Witness
 from ..model.protocol import Goal, Protocol
 from ..model.terms import NO_KEY, Term, const, listed, make
@@ -12,6 +25,8 @@ from . import guards
 from .derivation import Inference, derive, trace_facts
 
 BROKEN, FAKE = "broken", "Fake"
+_EVIDENT = (HONEST, BAD, EQUAL, UNEQUAL)
+"""Premises that the names in the trace show at a glance."""
 
 
 def causes(
@@ -73,7 +88,7 @@ def causes(
                 if condition.args[0] in [p.part for p in protocol.positions(e.args[-1])]
             ]
             reasons += holders[:1] if condition.op == PARTS else holders
-        elif goal.role is None and condition.op not in (HONEST, BAD):
+        elif goal.role is None and (condition is conditions[-1] or condition.op not in _EVIDENT):
             reasons.append(condition)
             found.setdefault(condition, Inference(condition, None, ()))
     broken = make(BROKEN, (const(goal.name, "goal"),))

@@ -127,7 +127,9 @@ class Result:
         from ..views import story
         from ..views.graphs import derivation_graph
 
-        return derivation_graph(self._causes, self.trace, story.headline(self), story.writer(self))
+        graph = derivation_graph(self._causes, self.trace, story.headline(self), story.writer(self))
+        graph.graph["legend"] = story.legend(self)
+        return graph
 
     def guard_graph(self) -> Graph:
         """A networkx graph from a proved secret to its guard keys, and from those to theirs.

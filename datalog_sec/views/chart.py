@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _STEPS = 40
 """A longer trace keeps its two ends."""
-_COLUMNS, _NAME = 44, 20
+_COLUMNS, _CROWDED, _NAME = 44, 30, 20
 _LETTER, _LINE, _MARGIN, _HEAD = 8, 17, 12, 28
 
 
@@ -26,11 +26,14 @@ def sequence_chart(
     """A lifeline for each agent and a row for each step. Bad agents and faked messages are red."""
     hidden = max(0, len(trace) - _STEPS)
     shown = [*trace[: _STEPS // 2], *trace[-_STEPS // 2 :]] if hidden else trace
-    labels = [
-        wrapped(f"{m.number}. {'notes ' * (not m.receiver)}{write(m.content)}", _COLUMNS)
-        for m in shown
-    ]
-    lanes, right = _lanes(shown, labels)
+    agents = list(dict.fromkeys(a for m in shown for a in (m.sender, m.receiver) if a))
+    if SPY in agents and len(agents) > 2:
+        agents.remove(SPY)
+        agents.insert(1, SPY)
+    columns = _COLUMNS if len(agents) < 5 else _CROWDED
+    texts = [f"{m.number}. {'notes ' * (not m.receiver)}{write(m.content)}" for m in shown]
+    labels = [wrapped(text, columns) for text in texts]
+    lanes, right = _lanes(agents, shown, labels)
     rows: list[str] = []
     y = _MARGIN + _HEAD
     for i, (message, lines) in enumerate(zip(shown, labels, strict=True)):
@@ -52,12 +55,10 @@ def sequence_chart(
     return "\n".join([opening, _box(0, 0, width, height), *lifelines, *rows, "</svg>\n"])
 
 
-def _lanes(trace: Sequence[Message], labels: list[list[str]]) -> tuple[dict[Term, int], int]:
+def _lanes(
+    agents: list[Term], trace: Sequence[Message], labels: list[list[str]]
+) -> tuple[dict[Term, int], int]:
     """Where each lifeline stands, far enough apart for the labels; and where the last one ends."""
-    agents = list(dict.fromkeys(a for m in trace for a in (m.sender, m.receiver) if a))
-    if SPY in agents and len(agents) > 2:
-        agents.remove(SPY)
-        agents.insert(1, SPY)
     name = _width([_name(agent) for agent in agents]) + 2 * _MARGIN
     gaps = [name + _MARGIN] * (len(agents) - 1) + [name // 2 + _MARGIN]
     for message, lines in zip(trace, labels, strict=True):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from html import escape
 from typing import NamedTuple
@@ -39,6 +39,7 @@ class Picture(NamedTuple):
     boxes: list[Box]
     arrows: dict[tuple[int, int], str]
     """From the places of two boxes to the arrow's label."""
+    legend: Sequence[str] = ()
 
 
 def wrapped(text: str, columns: int) -> list[str]:
@@ -70,11 +71,14 @@ def dot(picture: Picture) -> str:
         label = f", label={_table([_text(text, 10, FAINT, 24)], 4)}" if text else ""
         # Heavy arrows stay straight, so a chain of steps runs down and not sideways.
         lines.append(f"  n{tail} -> n{head} [weight={4 if tail in heads else 1}{label}];")
+    if picture.legend:
+        label = _table([_text(line, 12, INK, 80) for line in picture.legend], 1, "left")
+        lines.append(f"  {{ rank=sink; legend [shape=plain, label={label}] }}")
     return "\n".join([*lines, "}", ""])
 
 
-def _table(rows: list[str], padding: int) -> str:
-    cells = "".join(f'<tr><td balign="left">{row}</td></tr>' for row in rows)
+def _table(rows: list[str], padding: int, align: str = "center") -> str:
+    cells = "".join(f'<tr><td align="{align}" balign="left">{row}</td></tr>' for row in rows)
     return f'<<table border="0" cellspacing="0" cellpadding="{padding}">{cells}</table>>'
 
 

@@ -41,7 +41,7 @@ def folded(graph: nx.DiGraph[str]) -> Picture:
             ends = place.get(premise, len(shown)), place.get(node, len(shown))
             if node in place or premise in place:
                 arrows[ends] = ", ".join(graph.get_edge_data(premise, node, {}).get("rules", ()))
-    return Picture(str(graph.name), boxes, arrows)
+    return Picture(str(graph.name), boxes, arrows, graph.graph.get("legend", ()))
 
 
 def _in_order_of_use(sources: dict[str, list[str]]) -> list[str]:

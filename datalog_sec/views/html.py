@@ -28,7 +28,7 @@ _STYLE = """\
 """
 _PAGE_STYLE = """\
 body { font: 15px/1.45 system-ui, sans-serif; color: #1f2328; background: white }
-body { max-width: 72em; margin: 2em auto; padding: 0 1em }
+body { max-width: 90em; margin: 2em auto; padding: 0 1em }
 h2 { margin-top: 1.6em }
 section { border-top: 1px solid #8886; margin-top: 1.5em }
 figure { margin: .8em 0; overflow-x: auto }
@@ -123,7 +123,9 @@ def _joined(pieces: Iterable[str]) -> str:
 
 
 def _styled(html: str) -> str:
-    return f'<style>\n{_STYLE}</style>\n<div class="datalog-sec">\n{html}\n</div>'
+    """The last two classes keep Jupyter from reading dollar signs in names as mathematics."""
+    classes = "datalog-sec tex2jax_ignore mathjax_ignore"
+    return f'<style>\n{_STYLE}</style>\n<div class="{classes}">\n{html}\n</div>'
 
 
 def _block(lines: list[str]) -> str:

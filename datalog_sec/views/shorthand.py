@@ -1,11 +1,11 @@
-"""Write long terms with the file's own ``let`` abbreviations, so that they still parse back."""
+"""Write long terms with the file's own ``let`` abbreviations."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from ..model.terms import Term, make, subterms, variables
+from ..model.terms import Term, make, subterms, var, variables
 
 if TYPE_CHECKING:
     from ..language.dl_terms import Abbreviation
@@ -22,6 +22,8 @@ class Shorthand:
         ]
         self._usable = sorted(usable, key=lambda entry: -entry[2].size)
         self._done: dict[Term, Term] = {}
+        self.legend: dict[Term, Term] = {}
+        """What each name given by `name_nested` stands for."""
 
     def __call__(self, term: Term) -> Term:
         if not self._usable:
@@ -29,6 +31,18 @@ class Shorthand:
         for part in subterms([term], self._done):
             self._done[part] = self._fold(part) if part.args else part
         return self._done[term]
+
+    def name_nested(self, terms: Iterable[Term]) -> None:
+        """Name the instances in `terms` of each abbreviation that is nested in itself there."""
+        folded = {part: self(part) for part in subterms(terms)}
+        names = {name for name, _, _ in self._usable}
+        nested = {t.op for t in folded.values() for arg in t.args if arg.op == t.op} & names
+        self._done = {}
+        for part, instance in folded.items():
+            if instance.op in nested:
+                name = var(f"{instance.op}#{len(self.legend) + 1}")
+                self.legend[name] = self(part)
+                self._done[part] = name
 
     def _fold(self, term: Term) -> Term:
         for name, parameters, body in self._usable:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..analysis.verdicts import Guarding
@@ -15,6 +15,7 @@ from ..model.unify import replace, substitute
 if TYPE_CHECKING:
     from ..analysis.derivation import Inference
     from ..api.results import Message, Result
+    from .shorthand import Shorthand
 
 WIDTH = 400
 """Terms in sentences are cut short here; JSON and certificates have them whole."""
@@ -43,13 +44,29 @@ def short(term: Term) -> str:
     return show(term, WIDTH)
 
 
-def _shorthand(result: Result) -> Callable[[Term], Term]:
+def _shorthand(result: Result) -> Shorthand:
     from .shorthand import Shorthand
 
     abbreviations = result._model._scope.abbreviations
     terms = [*result.values.values(), *[message.content for message in result.trace]]
-    long = abbreviations and any(len(show(term, _LONG)) > _LONG for term in terms)
-    return Shorthand(abbreviations if long else {})
+    if not abbreviations or _fit(terms, _LONG):
+        return Shorthand({})
+    shorthand = Shorthand(abbreviations)
+    if not _fit(map(shorthand, terms), 2 * _LONG):
+        shorthand.name_nested(terms)
+    return shorthand
+
+
+def _fit(terms: Iterable[Term], width: int) -> bool:
+    return all(len(show(term, width)) <= width for term in terms)
+
+
+def legend(result: Result) -> list[str]:
+    """What the names that `writer` makes up stand for."""
+    lines = [f"{name} = {short(term)}" for name, term in _shorthand(result).legend.items()]
+    if len(lines) > _LINES:
+        lines[_LINES // 2 : -_LINES // 2] = [f"... {len(lines) - _LINES:,} more ..."]
+    return lines
 
 
 def writer(result: Result) -> Callable[[Term], str]:
@@ -81,7 +98,8 @@ def summary(result: Result) -> str:
 
 
 def headline(result: Result) -> str:
-    text = result._goal.text
+    goal = result._goal
+    text = f"{goal.text} guarded by {_list(goal.keys)}" if goal.keys else goal.text
     verdict = {ATTACK: f"attack on {text}", PROVED: f"proved {text}"}
     return f"{result.name}: {verdict.get(result.verdict, f'{result.verdict} for {text}')}"
 
@@ -99,6 +117,8 @@ def sections(result: Result) -> list[Section]:
         found = _guard_proof(result, guarding)
     elif result.kind == REACHABLE and result.verdict == PROVED:
         found = [Section("This trace reaches the claim.")]
+    if result._witness and (names := legend(result)):
+        found.insert(0, Section("where", names))
     return found + [Section(result.note[:1].upper() + result.note[1:] + ".")] * bool(result.note)
 
 
@@ -168,9 +188,17 @@ def _ending(result: Result) -> list[Section]:
 
 
 def _with(opening: str, values: list[str], stop: str) -> Section:
-    """Values go on the opening's line if they fit."""
+    """Values go on the opening's line if they fit, or else fill the lines below it."""
     line = f"{opening} {', '.join(values)}{stop}"
-    return Section(line) if len(line) <= _LONG else Section(opening, values)
+    if len(line) <= _LONG:
+        return Section(line)
+    lines = values[:1]
+    for value in values[1:]:
+        if len(lines[-1]) + len(value) < _LONG:
+            lines[-1] += f", {value}"
+        else:
+            lines.append(value)
+    return Section(opening, lines)
 
 
 def _leak(result: Result) -> list[str]:

@@ -75,7 +75,7 @@ def _schedules(instances: list[Instance]) -> list[tuple[_Schedule, Binding]]:
                 if any(way == binding for way in ways):  # this step commits to nothing
                     further = [((*schedule, (instance, i)), binding)]
                     break
-        stack += reversed(sorted(further, key=lambda entry: _doubling(*entry)))
+        stack += sorted(further, key=lambda entry: _doubling(*entry))[::-1]
     return sorted(found, key=lambda entry: -len(entry[0]))[:50]
 
 

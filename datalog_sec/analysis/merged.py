@@ -103,7 +103,9 @@ class MergedModel:
         for role in protocol.rules:
             self._translate(role)
         self._saturate()
-        engine.limit += limits.MERGED_FACTS[1]  # room for questions, which add nothing to the model
+        engine.agenda.limit += limits.MERGED_FACTS[
+            1
+        ]  # room for questions, which add nothing to the model
         known = [
             term
             for (term,) in engine.rows(ANALZ)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -13,7 +14,8 @@ from .patterns import Row
 from .plans import Call, Mode, Read, plan
 from .tables import Relation, Table
 
-Stage = Callable[[list[Row]], list[Row]]
+Stage = Callable[[Row], None]
+"""Takes a row, and hands each row that follows from it to the next stage."""
 
 
 class Function(NamedTuple):
@@ -30,71 +32,119 @@ class Function(NamedTuple):
 BuiltIns = Mapping[str, tuple[Function, ...]]
 
 
-class Body(NamedTuple):
+class Body:
     """A clause, tied to one engine. Each literal has either a table or functions."""
 
-    clause: Clause
-    target: Relation
-    tables: dict[int, tuple[Relation, Table]]
-    functions: dict[int, tuple[Function, ...]]
-    positive: list[Table]
+    __slots__ = ("clause", "empty", "functions", "joins", "tables", "target")
+
+    def __init__(self, clause: Clause, target: Relation) -> None:
+        self.clause, self.target = clause, target
+        self.tables: dict[int, tuple[Relation, Table]] = {}
+        self.functions: dict[int, tuple[Function, ...]] = {}
+        self.joins: list[Join] = []
+        self.empty = 0
+        """How many of the tables that it needs have no row yet. Until none, it sleeps."""
+
+    def wake(self) -> None:
+        for join in self.joins:
+            if join.first is not None:
+                self.tables[join.first][1].joins.append(join)
 
 
 class Join:
-    """A clause, evaluated from new rows of one of its literals (or from nothing)."""
+    """A clause, evaluated from a row of one of its literals (or from nothing)."""
 
-    __slots__ = ("body", "build", "first", "places", "stages", "target")
+    __slots__ = ("_agenda", "body", "first", "places", "run")
 
-    def __init__(self, body: Body, first: int | None) -> None:
-        self.body, self.first, self.target = body, first, body.target
-        self.stages: list[Stage] | None = None
+    def __init__(self, body: Body, first: int | None, agenda: Agenda) -> None:
+        self.body, self.first, self._agenda = body, first, agenda
+        self.run: Stage = self._first_run
 
-    def prepare(self) -> list[Stage] | None:
-        """Make the stages, unless a table is still empty: most joins never need any."""
-        clause, _, tables, functions, positive = self.body
-        for table in positive:
-            if not table.rows:
-                return None
+    def _first_run(self, row: Row) -> None:
+        """Most joins never run, so their stages are made only now."""
+        body = self.body
         modes: tuple[tuple[Mode, ...], ...] = tuple(
-            [tuple([f[:2] for f in functions.get(i, ())]) for i in range(len(clause.body))]
+            [
+                tuple([f[:2] for f in body.functions.get(i, ())])
+                for i in range(len(body.clause.body))
+            ]
         )
-        steps, self.places, self.build = plan(clause, self.first, modes)
-        self.stages = [
-            _reading(step, *tables[step.literal])
-            if isinstance(step, Read)
-            else _calling(step, functions[step.literal][step.mode].compute)
-            for step in steps
-        ]
-        return self.stages
+        steps, self.places, build = plan(body.clause, self.first, modes)
+        stage = self._deriving(build)
+        for step in reversed(steps):
+            if isinstance(step, Read):
+                stage = _reading(step, *body.tables[step.literal], self._agenda, stage)
+            else:
+                stage = _calling(step, body.functions[step.literal][step.mode].compute, stage)
+        self.run = stage
+        stage(row)
+
+    def _deriving(self, build: Callable[[Row], Row]) -> Stage:
+        target, enqueue = self.body.target, self._agenda.recent.append
+        facts = target.facts
+
+        def derive(row: Row) -> None:
+            fact = build(row)
+            if fact not in facts:
+                facts[fact] = (self, row)
+                enqueue((target, fact))
+
+        return derive
 
 
-def _reading(step: Read, relation: Relation, table: Table) -> Stage:
-    key = step.key
+class Agenda:
+    """The recent facts, and the account of work done."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self.recent: deque[tuple[Relation, Row]] = deque()
+        self.stable = self.joined = 0
+
+    def count_rows(self, rows: int) -> None:
+        self.joined += rows
+        if self.joined & 1023 < rows:
+            self.check()
+
+    def check(self) -> None:
+        """Rows that are joined to no purpose count too, eight to a fact."""
+        limits.tick()
+        if max(self.stable + len(self.recent), self.joined // 8) > self.limit:
+            raise LimitError(f"the limit of {self.limit:,} derived facts was reached")
+
+
+def _reading(step: Read, relation: Relation, table: Table, agenda: Agenda, then: Stage) -> Stage:
+    key, wanted = step.key, not step.negated
     if step.negated or step.whole:
         present = relation.facts if step.whole and not table.match else table.index(step.columns)
-        if step.negated:
-            return lambda rows: [row for row in rows if key(row) not in present]
-        return lambda rows: [row for row in rows if key(row) in present]
+        return lambda row: then(row) if (key(row) in present) is wanted else None
     partners = table.index(step.columns).get
 
-    def join(rows: list[Row]) -> list[Row]:
-        if len(rows) > 32:
-            limits.tick()
-            if sum([len(partners(key(row), ())) for row in rows]) > limits.FACTS:
-                raise LimitError(f"a join passed the limit of {limits.FACTS:,} derived facts")
-        return [row + other for row in rows for other in partners(key(row), ())]
+    def join(row: Row) -> None:
+        others = partners(key(row))
+        if others:
+            if len(others) > 1:
+                agenda.count_rows(len(others))
+            for other in others:
+                then(row + other)
 
     return join
 
 
-def _calling(step: Call, compute: Callable[..., Term | None]) -> Stage:
-    given, negated, accept = step.given, step.negated, step.accept
-    if step.is_test:
-        return lambda rows: [row for row in rows if (compute(*given(row)) is None) is negated]
-    if accept is None:
-        return lambda rows: [(*row, value) for row in rows if (value := compute(*given(row)))]
-    if negated:
-        return lambda rows: [row for row in rows if accept(row, compute(*given(row))) is None]
-    return lambda rows: [
-        row + new for row in rows if (new := accept(row, compute(*given(row)))) is not None
-    ]
+def _calling(step: Call, compute: Callable[..., Term | None], then: Stage) -> Stage:
+    given, place, negated, accept = step.given, step.place, step.negated, step.accept
+
+    def test(row: Row) -> None:
+        if (compute(*given(row)) is None) is negated:
+            then(row)
+
+    def extend(row: Row) -> None:
+        value = compute(*given(row)) if place is None else compute(row[place])
+        if value is not None:
+            then(row + (value,))  # noqa: RUF005 (faster)
+
+    def match(row: Row) -> None:
+        new = accept and accept(row, compute(*given(row)))
+        if (new is None) is negated:
+            then(row + (new or ()))
+
+    return test if step.is_test else match if accept else extend

@@ -62,6 +62,9 @@ def shape_of(patterns: Row) -> tuple[Shape, Row]:
 def matcher(shape: Shape) -> Callable[[Row], Row | None]:
     opened, constants, sorts, repeats, row = shape
     pick = picker(row)
+    if len(opened) == 1 and not (constants or sorts or repeats):  # the commonest shape
+        ((at, wanted),) = opened
+        return lambda terms: pick(terms + terms[at].args) if terms[at].op == wanted else None
 
     def match(terms: Row) -> Row | None:
         for place, op in opened:

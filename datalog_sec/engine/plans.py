@@ -37,6 +37,8 @@ class Call(NamedTuple):
     negated: bool
     mode: int
     given: Callable[[Row], Row]
+    place: int | None
+    """Where the input is, if it is just one variable."""
     is_test: bool
     accept: Callable[[Row, Term | None], Row | None] | None
     """Matches the result against its pattern; None where that is just a new variable."""
@@ -114,6 +116,7 @@ class _Planner:
         inputs, output = self._modes[i][mode]
         args, negated = self._args[i], self._negated[i]
         given = builder(tuple([args[k] for k in inputs]), self.places, self.width)
+        place = self.places.get(args[inputs[0]]) if len(inputs) == 1 else None
         shape, variables = shape_of(() if output is None else (args[output],))
         columns, key = self._shared(variables)
         match, own_key = matcher(shape), picker(columns)
@@ -124,4 +127,4 @@ class _Planner:
             return new if new is not None and own_key(new) == key(row) else None
 
         plain = shape.is_plain and not columns and not negated
-        return Call(i, negated, mode, given, output is None, None if plain else accept)
+        return Call(i, negated, mode, given, place, output is None, None if plain else accept)

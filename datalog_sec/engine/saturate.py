@@ -7,17 +7,15 @@ in a queue, each fact's first derivation is a shallow one.
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .. import limits
-from ..errors import LimitError
 from ..model.conditions import EQUAL, NOT, UNEQUAL
 from ..model.protocol import Clause
 from ..model.terms import Term
 from ..model.unify import substitute
-from .joins import Body, BuiltIns, Function, Join
+from .joins import Agenda, Body, BuiltIns, Function, Join
 from .patterns import Row, shape_of
 from .strata import stratify
 from .tables import Relation
@@ -43,10 +41,8 @@ class Engine:
 
     def __init__(self, built_ins: BuiltIns | None = None, limit: int | None = None) -> None:
         self.built_ins = {**COMPARISONS, **(built_ins or {})}
-        self.limit = limits.FACTS if limit is None else limit
+        self.agenda = Agenda(limits.FACTS if limit is None else limit)
         self._relations: dict[str, Relation] = {}
-        self._recent: deque[tuple[Relation, Row]] = deque()
-        self._count = self._repeats = 0
 
     def fork(self, limit: int | None = None) -> Engine:
         """An engine that starts from these facts, for clauses that define new predicates only."""
@@ -74,29 +70,27 @@ class Engine:
         body = [x for x in clause.body if x.op not in self.built_ins]
         return Because(clause.label, [substitute(x, binding) for x in body])
 
+    @limits.bulk_allocation()
     def add_facts(self, facts: Iterable[Term]) -> None:
         for fact in facts:
             self._give(self._relation(fact.op), fact.args)
         self._saturate()
 
+    @limits.bulk_allocation()
     def add_rows(self, predicate: str, rows: Iterable[Row]) -> None:
         relation = self._relation(predicate)
         for row in rows:
             self._give(relation, row)
         self._saturate()
 
+    @limits.bulk_allocation()
     def add_clauses(self, clauses: Sequence[Clause]) -> None:
         """Saturate under the clauses, one stratum after another."""
         for stratum in stratify(clauses):
             starts = [self._install(clause) for clause in stratum]
-            for join in starts:
-                if (stages := join.prepare()) is not None:
-                    rows: list[Row] = [()]
-                    if join.first is not None:
-                        rows = join.body.tables[join.first][1].rows
-                    for stage in stages:
-                        rows = stage(rows)
-                    self._derive(join, rows)
+            for join in filter(None, starts):
+                for row in [()] if join.first is None else join.body.tables[join.first][1].rows:
+                    join.run(row)
             self._saturate()
 
     def _relation(self, predicate: str) -> Relation:
@@ -107,12 +101,12 @@ class Engine:
     def _give(self, relation: Relation, row: Row) -> None:
         if row not in relation.facts:
             relation.facts[row] = None
-            self._recent.append((relation, row))
+            self.agenda.recent.append((relation, row))
 
-    def _install(self, clause: Clause) -> Join:
+    def _install(self, clause: Clause) -> Join | None:
         """Make new facts trigger the clause; return a join that catches up on the stable ones."""
-        limits.tick()
-        body = Body(clause, self._relation(clause.head.op), {}, {}, [])
+        self.agenda.check()
+        body = Body(clause, self._relation(clause.head.op))
         start, fewest = None, 0
         for i, literal in enumerate(clause.body):
             call = literal.args[0] if literal.op == NOT else literal
@@ -123,37 +117,26 @@ class Engine:
             table = relation.table(shape_of(call.args)[0])
             body.tables[i] = (relation, table)
             if call is literal:
-                body.positive.append(table)
-                table.joins.append(join := Join(body, i))
+                body.joins.append(Join(body, i, self.agenda))
+                if not table.rows:
+                    body.empty += 1
+                    table.sleepers.append(body)
                 if start is None or len(table.rows) < fewest:
-                    start, fewest = join, len(table.rows)
-        return start or Join(body, None)
-
-    def _derive(self, join: Join, rows: list[Row]) -> None:
-        target, build = join.target, join.build
-        facts = target.facts
-        if len(rows) > 1000:
-            for start in range(0, len(rows), 1000):
-                limits.tick()
-                self._derive(join, rows[start : start + 1000])
-            return
-        self._repeats += len(rows)
-        for row in rows:
-            fact = build(row)
-            if fact not in facts:
-                facts[fact] = (join, row)
-                self._recent.append((target, fact))
+                    start, fewest = body.joins[-1], len(table.rows)
+        if body.empty:
+            return None
+        body.wake()
+        return start or Join(body, None, self.agenda)
 
     def _saturate(self) -> None:
-        recent = self._recent
+        agenda = self.agenda
+        recent, stable = agenda.recent, agenda.stable
         while recent:
             relation, fact = recent.popleft()
-            self._count += 1
-            if not self._count & 255:
-                limits.tick()
-                # A fact derived many times over counts as several.
-                if max(self._count + len(recent), self._repeats // 8) > self.limit:
-                    raise LimitError(f"the limit of {self.limit:,} derived facts was reached")
+            stable += 1
+            if not stable & 255:
+                agenda.stable = stable
+                agenda.check()
             readers = relation.readers
             for table in (fact and readers.get(fact[0].op)) or readers[""]:
                 row = table.match(fact) if table.match else fact
@@ -163,14 +146,11 @@ class Engine:
                 if table.indexes:
                     for key, index in table.indexes.values():
                         index.setdefault(key(row), []).append(row)
+                while table.sleepers:
+                    body = table.sleepers.pop(0)
+                    body.empty -= 1
+                    if not body.empty:
+                        body.wake()
                 for join in table.joins:
-                    stages = join.stages
-                    if stages is None and (stages := join.prepare()) is None:
-                        continue
-                    rows = [row]
-                    for stage in stages:
-                        rows = stage(rows)
-                        if not rows:
-                            break
-                    else:
-                        self._derive(join, rows)
+                    join.run(row)
+        agenda.stable = stable

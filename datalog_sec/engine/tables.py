@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .patterns import Row, Shape, matcher, picker
 
 if TYPE_CHECKING:
-    from .joins import Join
+    from .joins import Body, Join
 
 Origin = tuple["Join", Row] | None
 """The join and the row that first gave a fact; None for a given fact."""
@@ -18,7 +18,7 @@ Index = dict[Row, list[Row]]
 class Table:
     """The rows of the stable facts that have one shape."""
 
-    __slots__ = ("indexes", "joins", "match", "rows")
+    __slots__ = ("indexes", "joins", "match", "rows", "sleepers")
 
     def __init__(self, shape: Shape) -> None:
         self.match = None if shape.is_plain else matcher(shape)
@@ -26,6 +26,8 @@ class Table:
         self.indexes: dict[tuple[int, ...], tuple[Callable[[Row], Row], Index]] = {}
         self.joins: list[Join] = []
         """The joins that start from each new row."""
+        self.sleepers: list[Body] = []
+        """The clauses that wait for a first row."""
 
     def index(self, columns: tuple[int, ...]) -> Index:
         if columns not in self.indexes:

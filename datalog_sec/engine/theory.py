@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from .. import resources
+from .. import limits, resources
 from ..language.dl import parse_clauses
 from ..language.source import read_source
 from ..model.conditions import ANALZ, BAD, HONEST, NOT, SYNTH
 from ..model.protocol import Clause, Protocol
-from ..model.terms import AGENT, MSG, NO_KEY, Term, make, subterms, variables
+from ..model.terms import AGENT, CRYPT, MSG, NO_KEY, PRIK, PUBK, Term, make, subterms, variables
 from .demand import on_demand
 from .joins import BuiltIns, Function
 from .saturate import Engine
@@ -19,6 +19,7 @@ from .saturate import Engine
 SPIES, GUARD, INV_KEY, COMPOSED, INITIAL = "spies", "guard", "invKey", "composed", "initial"
 CLOSED = (SYNTH, GUARD)
 """Predicates that can be tested of a term, but not listed."""
+_PAIRED = frozenset((PUBK, PRIK, CRYPT))
 
 
 class Theory:
@@ -73,6 +74,7 @@ class Theory:
         forms = [clause.head.args[0] for clause in self.clauses.get(SYNTH, ())]
         return any(form.op == op and form.args for form in forms)
 
+    @limits.bulk_allocation()
     def spy(self, protocol: Protocol, facts: Iterable[Term]) -> Engine:
         """An engine holding what the spy sees and can analyse, given the facts of a trace."""
         engine = Engine(built_ins(protocol))
@@ -105,7 +107,11 @@ def is_infinite(clauses: Sequence[Clause]) -> bool:
 
 
 def built_ins(protocol: Protocol) -> BuiltIns:
+    declared = protocol.inverses
+
     def inverse(key: Term) -> Term | None:
+        if key.op not in _PAIRED and key not in declared:
+            return key
         return None if (opener := protocol.inverse(key)) is NO_KEY else opener
 
     return {

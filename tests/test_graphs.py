@@ -57,6 +57,18 @@ def test_a_broken_ensure_goal_rests_on_its_premises_and_on_what_is_missing(ns):
     }
 
 
+def test_messages_that_only_the_goals_premises_need_are_in_the_derivation_too():
+    result = ds.loads("""
+        var K : key.
+        accept: says(server, server, {1}K) :- says(_, server, {K}pubK(server)).
+        key: secret(K) :- says(server, server, {1}K).
+    """).check()["key"]
+    graph = result.derivation()
+    assert [step for _, step in graph.nodes(data="step") if step] == [1, 2]
+    assert f"analz({result.values['K']})" in graph.predecessors("broken(key)")
+    assert f"he holds {result.values['K']} from the start" in str(result)
+
+
 def test_a_result_without_that_kind_of_evidence_says_so(ns):
     with pytest.raises(ValueError, match="na_secret is proved"):
         ns["na_secret"].derivation()
@@ -226,3 +238,15 @@ def test_a_picture_that_cannot_be_written_is_an_error_that_spares_the_rest(cli, 
     assert (status, f"cannot write {missing}" in err) == (2, True)
     assert LOWE[0] in out
     assert page.exists()
+
+
+def test_a_step_that_answers_a_replay_rests_on_the_replay():
+    model = ds.loads("""
+        const k : key. const n : nonce.
+        ticket: says(server, server, {1}k).
+        answer: says(server, spy, n) :- says(_, server, {1}k), says(spy, server, {1}k).
+        leak: secret(n).
+    """)
+    graph = model.check()["leak"].derivation()
+    [answer] = [node for node, rule in graph.nodes(data="rule") if rule == "answer"]
+    assert list(graph.predecessors(answer)) == ["says(spy, server, {1}k)"]

@@ -32,7 +32,10 @@ _EVIDENT = (HONEST, BAD, EQUAL, UNEQUAL)
 def causes(
     protocol: Protocol, theory: Theory, goal: Goal, violation: int, witness: Witness
 ) -> list[Inference]:
-    """Premises come first, and the last inference is the leak or the broken goal."""
+    """Premises come first. The last inference is the leak, if that tells the whole attack.
+
+    Otherwise it is the broken goal, and a leak is its last premise.
+    """
     moves = witness.trace.moves
     conditions = [substitute(c, witness.binding) for c in goal.violations()[violation]]
     everyone = [*witness.binding.values(), *[move.event for move in moves if move.event]]
@@ -68,10 +71,9 @@ def causes(
                 move.event, Inference(move.event, label, tuple(dict.fromkeys(premises)))
             )
             if move.event.op == SAYS:
-                heard.setdefault(make(HEARS, move.event.args[1:]), move.event)
+                heard[make(HEARS, move.event.args[1:])] = move.event
             engine.add_facts([move.event])
-    if conditions[-1].op == SYNTH and (last := learn(conditions[-1])):
-        return _needed_for(last[0], found)
+    leak = learn(conditions[-1]) if conditions[-1].op == SYNTH else []
     reasons: list[Term] = []
     for condition in conditions:
         if condition.op in (SYNTH, ANALZ):
@@ -91,8 +93,12 @@ def causes(
         elif goal.role is None and (condition is conditions[-1] or condition.op not in _EVIDENT):
             reasons.append(condition)
             found.setdefault(condition, Inference(condition, None, ()))
+    if leak:
+        steps = _needed_for(leak[0], found)
+        if {r for r in reasons if r.op in (SAYS, NOTES)} <= {step.fact for step in steps}:
+            return steps
     broken = make(BROKEN, (const(goal.name, "goal"),))
-    premises = [reason for reason in dict.fromkeys(reasons) if reason in found]
+    premises = [r for r in dict.fromkeys(reasons) if r in found and r not in leak] + leak
     found[broken] = Inference(broken, goal.kind, tuple(premises))
     return _needed_for(broken, found)
 

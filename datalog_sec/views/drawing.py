@@ -10,6 +10,7 @@ from functools import cache
 from html import escape
 from typing import NamedTuple
 
+from ..errors import InputError
 from .text import printable
 
 SENT, FAKED, GIVEN, INFERRED, CONCLUSION = "sent", "faked", "given", "inferred", "conclusion"
@@ -109,7 +110,11 @@ FORMATS: dict[str, Callable[[Picture], str | bytes]] = {".svg": svg, ".png": png
 def _render(source: str, form: str, options: str = "") -> bytes:
     from pygraphviz import AGraph
 
-    data: bytes = AGraph(string=source).draw(format=form, prog="dot", args=options)
+    try:
+        graph = AGraph(string=source)
+    except OSError as error:
+        raise InputError(f"cannot write Graphviz's temporary file: {error.strerror}") from None
+    data: bytes = graph.draw(format=form, prog="dot", args=options)
     return data
 
 

@@ -203,9 +203,12 @@ def _with(opening: str, values: list[str], stop: str) -> Section:
 
 def _leak(result: Result) -> list[str]:
     """The spy's last deductions: those that start from messages and end in the secret."""
+    from ..analysis.causes import BROKEN
+
     causes = result._causes
     numbers = {message._event: message.number for message in reversed(result.trace)}
-    needed = {causes[-1].fact}
+    end = causes[-1]
+    needed = set(end.premises[-1:]) if end.fact.op == BROKEN else {end.fact}
     for step in reversed(causes):
         if step.fact in needed and step.fact.op in (ANALZ, SYNTH):
             needed.update(step.premises)

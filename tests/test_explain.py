@@ -154,7 +154,8 @@ def test_what_if_uses_the_keys_and_claims_of_an_spdl_model():
     model = ds.loads(SPDL, "echo.spdl")
     spy = model.knowledge()
     assert spy.what_if("sk(bob)").fallen == spy.what_if("n").fallen == model.goals
-    assert spy.what_if("m").fallen == []
+    assert "spy notes n" in str(spy.what_if("n").after[model.goals[0]])
+    assert [result.verdict for result in spy.what_if("m").after.values()] == ["unknown"]
     turned = spy.what_if(bad="bob")
     assert {"sk(bob)", "n"} <= set(names(turned.gained))
     assert (turned.fallen, turned.excused) == ([], model.goals)

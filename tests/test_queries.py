@@ -1,7 +1,11 @@
 """Queries about a set of messages, a transcript and a protocol's traces."""
 
 import json
+import random
+import re
+import runpy
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -309,3 +313,33 @@ def test_the_query_command_exits_with_2_when_it_cannot_answer(cli, arguments):
     status, out, err = cli("query", *arguments, "--json")
     assert (status, out) == (2, "")
     assert err
+
+
+def test_the_python_examples_in_the_manual_run(tmp_path):
+    page = (Path(__file__).parents[1] / "docs" / "queries.md").read_text()
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert len(examples) > 3
+    (tmp_path / "examples.py").write_text("\n".join(examples))
+    runpy.run_path(str(tmp_path / "examples.py"))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_clauses_mean_what_naive_evaluation_says(seed):
+    rng = random.Random(seed)
+    names = ["a", "b", "c", "d", "e"]
+    known = set(rng.sample(names, 2))
+    edges = {(rng.choice(names), rng.choice(names)) for _ in range(9)}
+    text = "".join(f"edge({x}, {y})." for x, y in sorted(edges))
+    holds = {"synth": known}
+    for name in ("p", "q", "r"):
+        start, test, negated = rng.choice(names), rng.choice(list(holds)), rng.random() < 0.7
+        text += f"{name}({start}). {name}(Y) :- {name}(X), edge(X, Y), {'not ' * negated}{test}(Y)."
+        text += f"{name}(X) :- X = {start}." * rng.randrange(2)  # puts it on demand
+        found = {start}
+        for _ in names:
+            found |= {y for x, y in edges if x in found and (y in holds[test]) != negated}
+        holds[name] = found
+    spy = ds.knowledge([*sorted(known), f"hash({', '.join(names)})"]).with_clauses(text)
+    for name in ("p", "q", "r"):
+        assert values(spy, f"{name}(X)") == holds[name]
+        assert {x for x in names if spy.explain(f"{name}({x})")} == holds[name]

@@ -74,7 +74,7 @@ def test_a_transcript_can_be_typed_with_no_file(script):
 def test_what_if_takes_messages_and_bad_agents_together(session):
     session.run(":load nsl")
     said = session.run(":whatif priK(alice), {na, nb}pubK(spy), bad(bob, server)")
-    assert "had priK(alice) and {na, nb}pubK(spy) and bob and server were bad" in said
+    assert "had priK(alice) and {na, nb}pubK(spy), and bob and server were bad" in said
     assert "falls" in said
     assert "no: analz(nb)" in session.run("analz(nb)")
 

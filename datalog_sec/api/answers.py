@@ -167,16 +167,14 @@ class WhatIf:
         """The verdicts for the protocol as it is; None if no goal was checked."""
         self.after: Report | None = None
         """The verdicts, with their attacks, for the changed copy."""
-        self._broken_here: list[str] = []
         self._excused: dict[str, list[Term]] = {}
         self._continues = False
 
     def _verdicts(self) -> dict[str, tuple[str, str]]:
-        before, after = self.before or {}, self.after or {}
-        return {
-            name: (result.verdict, ATTACK if name in self._broken_here else after[name].verdict)
-            for name, result in before.items()
-        }
+        before, after = self.before, self.after
+        if before is None or after is None:
+            return {}
+        return {name: (result.verdict, after[name].verdict) for name, result in before.items()}
 
     @property
     def fallen(self) -> list[str]:

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING
 
 from .. import limits
 from ..analysis.derivation import Inference, inferences
+from ..analysis.verdicts import Outcome
 from ..engine.saturate import Engine
-from ..errors import InputError, LimitError
+from ..errors import InputError
 from ..language.dl_terms import Scope
 from ..language.source import Source, from_text
 from ..model.conditions import ANALZ, BAD, NOT, SYNTH
 from ..model.evidence import Trace
+from ..model.protocol import ATTACK, UNDECIDED
 from ..model.terms import AGENT, CONST, KEY, NIL, VAR, Term, const, make, subterms, var
 from ..model.unify import Binding, substitute, unify
 from ..queries import absence, supposing
@@ -26,7 +27,7 @@ from ..queries.supposing import Supposition
 from ..views import answers as view
 from .answers import Answers, Explanation, Failure, WhatIf
 from .models import Model, StrPath
-from .results import Message, messages
+from .results import Message, Report, Result, messages
 
 if TYPE_CHECKING:
     from ..queries.bridge import PyDatalog
@@ -280,12 +281,17 @@ class Knowledge:
         goals = model._protocol.goals
         outcome._continues = bool(supposing.local_values(scene, supposition))
         outcome.before = model.check()
-        if outcome._continues:
-            with suppress(LimitError):
-                for goal in goals:
-                    if supposing.breaks_here(scene, supposition, goal):
-                        outcome._broken_here.append(goal.name)
-        outcome.after = model._with(supposing.to_check(scene, supposition)).check()
+        results: dict[str, Result] = {}
+        for goal in goals if outcome._continues else ():
+            if found := supposing.attack_here(scene, supposition, goal):
+                results[goal.name] = Result(model._with(found[0]), goal, Outcome(ATTACK, found[1]))
+        if rest := [goal.name for goal in goals if goal.name not in results]:
+            changed = model._with(supposing.to_check(scene, supposition))
+            for name, result in changed.check(*rest).items():
+                if outcome._continues and scene.spdl and result.verdict != ATTACK:
+                    result = Result(changed, result._goal, Outcome(UNDECIDED, note=view.RUNS))
+                results[name] = result
+        outcome.after = Report(model.file, [results[goal.name] for goal in goals], [])
         turned = [agent for agent in supposition.bad if agent not in model._protocol.bad]
         outcome._excused = {goal.name: supposing.excused_places(goal, turned) for goal in goals}
 

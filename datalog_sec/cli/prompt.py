@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -82,4 +83,10 @@ def prompter(session: Session) -> Callable[[], str]:
         complete_while_typing=False,
         key_bindings=keys,
     )
-    return prompt.prompt
+
+    def ask() -> str:
+        entry = prompt.prompt()
+        gc.collect(1)  # the spent event loop's finaliser would otherwise swallow a later Ctrl-C
+        return entry
+
+    return ask

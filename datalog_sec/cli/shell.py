@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 from ..errors import InputError, LimitError
-from ..views.text import paint_for
+from ..views.text import paint_for, printable
 from . import BAD_INPUT
 from .progress import Progress
 from .session import Session, is_complete
@@ -20,6 +21,8 @@ def run_shell(arguments: Namespace) -> int:
         return _converse(session, arguments.file)
     if arguments.file and not _attempt(partial(session.open, arguments.file)):
         return BAD_INPUT
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="replace")
     status = 0
     for line, entry in _entries(sys.stdin or ()):
         if not _attempt(partial(session.run, entry), f"line {line} of the script: "):
@@ -59,7 +62,7 @@ def _attempt(action: Callable[[], str], place: str = "") -> bool:
             if said := action():
                 progress.print(said)
         except (InputError, LimitError) as error:
-            progress.print(f"{place}{error}", error=True)
+            progress.print("\n".join(map(printable, f"{place}{error}".split("\n"))), error=True)
             return False
         except (MemoryError, RecursionError):
             progress.print(f"{place}this is too large to work out", error=True)

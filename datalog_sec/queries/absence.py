@@ -71,7 +71,8 @@ def lacks(scene: Scene, wanted: Term) -> tuple[list[Lack], int]:
     makeable = {row[0] for row in engine.rows(ANSWER)}
     search = _Search(scene, [row[0] for row in engine.rows(SPIES)], makeable.__contains__)
     queue = [] if wanted in makeable else [wanted]
-    queued, found = set(queue), []
+    queued = set(queue)
+    found: list[Lack] = []
     for term in queue:
         if len(found) == _LACKS:
             break

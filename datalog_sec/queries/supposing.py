@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..checker import Rejected
+from ..analysis.shrink import shrink
+from ..checker import Checker, Rejected
 from ..checker.replay import replay
+from ..errors import LimitError
 from ..model.conditions import HONEST, NOTES
-from ..model.evidence import Move, Witness
-from ..model.protocol import Goal, Protocol, Role, Step
+from ..model.evidence import Certificate, Move, Witness
+from ..model.protocol import ATTACK, Goal, Protocol, Role, Step
 from ..model.terms import AGENT, CONST, NIL, NUMBER, SPY, Term, make, subterms
 from ..model.unify import replace
 from .scene import Scene, copy_protocol
@@ -60,9 +62,16 @@ def local_values(scene: Scene, supposition: Supposition) -> list[Term]:
 
 
 def to_check(scene: Scene, supposition: Supposition) -> Protocol:
-    """The protocol whose goals say what falls. If he got a value of this trace, it has happened."""
+    """The protocol whose goals say what falls. If he got a value of this trace, it has happened.
+
+    SPDL claims speak of runs, which recorded events lack; there, such values are left out.
+    """
+    local = set(local_values(scene, supposition))
+    if scene.spdl:
+        general = [term for term in supposition.known if local.isdisjoint(subterms([term]))]
+        return supposed(scene, supposition._replace(known=tuple(general)))
     protocol = supposed(scene, supposition)
-    if local_values(scene, supposition):
+    if local:
         trace = scene.trace
         record(protocol, [e for e in scene.events if e not in scene.protocol.facts], "earlier")
         _declare(protocol, [*scene.events, *trace.bad, *trace.own])
@@ -71,13 +80,12 @@ def to_check(scene: Scene, supposition: Supposition) -> Protocol:
     return protocol
 
 
-def breaks_here(scene: Scene, supposition: Supposition, goal: Goal) -> bool:
-    """Whether the checker finds a secret lost in this very trace, once he has the messages.
-
-    An SPDL claim belongs to a run, so a recorded copy of the trace, having no runs, cannot show it.
-    """
+def attack_here(
+    scene: Scene, supposition: Supposition, goal: Goal
+) -> tuple[Protocol, Certificate] | None:
+    """The checker's word that a secret is lost if this very trace ends with the messages leaked."""
     if goal.secret is None:
-        return False
+        return None
     protocol = supposed(scene, supposition)
     for value in local_values(scene, supposition):
         del protocol.constants[value.name]
@@ -88,11 +96,14 @@ def breaks_here(scene: Scene, supposition: Supposition, goal: Goal) -> bool:
     leaks = list(protocol.roles.values())[before:]
     moves = [Move(role.fact, role.name, 0, last + i) for i, role in enumerate(leaks, 1)]
     trace = scene.trace._replace(moves=(*scene.trace.moves, *moves))
+    leak = goal.violations()[0]
     try:
-        replay(protocol, Witness(trace, {}), goal.violations()[0])
-    except Rejected:
-        return False
-    return True
+        witness = shrink(protocol, replay(protocol, Witness(trace, {}), leak), leak)
+        certificate = Certificate(goal.name, ATTACK, witness)
+        Checker(protocol).check(certificate, goal)
+    except (Rejected, LimitError):
+        return None
+    return protocol, certificate
 
 
 def excused_places(goal: Goal, bad: Sequence[Term]) -> list[Term]:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 ROWS = 60
 """Longer lists keep their two ends, except where a query's answers are printed."""
 ADDED = ", with added facts"
+RUNS = "no attack found; a proof cannot cover the loss of one SPDL run's value"
 _WIDTH, _COLUMN = 400, 60
 _Item = TypeVar("_Item")
 
@@ -94,7 +95,7 @@ def supposing(supposition: Supposition) -> str:
     known, bad = supposition
     said = [f"the spy had {_and(known)}"] if known else []
     said += [f"{_and(bad)} were bad"] if bad else []
-    return f", if {' and '.join(said)}" if said else ""
+    return f", if {', and '.join(said)}" if said else ""
 
 
 def knowledge_page(knowledge: Knowledge) -> Page:
@@ -267,8 +268,8 @@ def what_if_page(outcome: WhatIf) -> Page:
         [name, old, new, _change(outcome, name, old, new)]
         for name, (old, new) in outcome._verdicts().items()
     ]
-    scope = "every trace that continues this one" if outcome._continues else "all traces"
-    page += (f"The goals, checked again over {scope}:", Table(rows, ("goal", "now", "then", "")))
+    scope = "after this trace" if outcome._continues else "over all traces"
+    page += (f"The goals, checked again {scope}:", Table(rows, ("goal", "now", "then", "")))
     if outcome.excused:
         page.append(
             "To keep an agent honest but robbed, suppose instead that the spy has his keys."
@@ -279,7 +280,7 @@ def what_if_page(outcome: WhatIf) -> Page:
 def _change(outcome: WhatIf, name: str, old: str, new: str) -> str:
     assert outcome.after is not None
     if name in outcome.fallen:
-        return "falls" + " in this very trace" * (name in outcome._broken_here)
+        return "falls"
     if new == UNDECIDED:
         return outcome.after[name].note
     if name in outcome.excused:

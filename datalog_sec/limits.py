@@ -35,11 +35,11 @@ _deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", defau
 
 
 @contextmanager
-def time_limit(seconds: float | None) -> Iterator[None]:
-    """Make `tick` raise once `seconds` have passed. An earlier outer limit still holds."""
+def time_limit(seconds: float | None, spent: float = 0) -> Iterator[None]:
+    """Make `tick` raise after `seconds`, less any `spent`. An earlier outer limit still holds."""
     deadline = _deadline.get()
-    if seconds is not None and (deadline is None or monotonic() + seconds < deadline[0]):
-        deadline = (monotonic() + seconds, seconds)
+    if seconds is not None and (deadline is None or monotonic() + seconds - spent < deadline[0]):
+        deadline = (monotonic() + seconds - spent, seconds)
     token = _deadline.set(deadline)
     try:
         yield

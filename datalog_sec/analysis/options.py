@@ -12,7 +12,6 @@ from ..model.evidence import END, EXPOSED, LEARNT, SEEN, START, WITHIN, unknown
 from ..model.flow import Flow
 from ..model.protocol import Position, Protocol, Role
 from ..model.terms import (
-    CRYPT,
     MSG,
     PRIK,
     SHRK,
@@ -67,6 +66,7 @@ class Options:
         self, protocol: Protocol, theory: Theory, flow: Flow, model: MergedModel | None = None
     ) -> None:
         self._protocol, self._theory, self._flow, self._model = protocol, theory, flow, model
+        self._decrypts = theory.decrypts()
         self._instances: dict[tuple[str, int], Instance] = {}
         self._kinds: dict[tuple[str, str], list[_Place]] = {}
         self._options: dict[tuple[Term, int], list[Option]] = {}
@@ -176,10 +176,6 @@ class Options:
             return None
         binding: Binding = {}
         return binding if place.is_open or unify(place.part, target, binding, UNKNOWN) else None
-
-    @cached_property
-    def _decrypts(self) -> bool:
-        return self._theory.takes_apart(CRYPT)
 
     def _candidates(self, target: Term) -> list[_Place]:
         """The places that are of the target's kind."""

@@ -66,11 +66,9 @@ class Analysis:
     def _enlarge_model(self) -> None:
         """If the merged model did not fit and a goal is still open, give it more room."""
         prover = self._prover
-        undecided = [goal for goal in self.goals if self.outcomes[goal.name].verdict == UNDECIDED]
-        if undecided and prover.model is None:
+        if self._unfinished and prover.model is None:
             larger = Prover(prover.protocol, prover.theory, limits.MERGED_FACTS[1])
-            if larger.model:
-                self._prover, self._unfinished = larger, undecided
+            self._prover = larger if larger.model else prover
 
     def stop(self, reason: str) -> None:
         for name, outcome in self.outcomes.items():
@@ -81,11 +79,15 @@ class Analysis:
     def _attempt(self, goal: Goal, budget: int) -> bool:
         """Record what a search of this size shows; say whether a larger one could add nothing."""
         try:
-            if self.outcomes[goal.name].verdict == UNDECIDED:
+            proof = self.outcomes[goal.name].certificate
+            if proof is None or (
+                proof.refutations and proof.invariant is not self._prover.invariant
+            ):
                 found = self._decide(goal, budget)
                 if isinstance(found, Open):
-                    self.outcomes[goal.name] = Outcome(UNDECIDED, note=found.reason)
-                    return found.budget > budget
+                    if proof is None:
+                        self.outcomes[goal.name] = Outcome(UNDECIDED, note=found.reason)
+                    return proof is not None or found.budget > budget
                 self._accept(goal, found)
             return self._explain(goal, budget) or budget >= limits.CASES[1]
         except OutOfTime:

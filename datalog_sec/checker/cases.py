@@ -55,7 +55,7 @@ from ..model.terms import (
 )
 from ..model.unify import Binding, substitute, unify
 from .closure import Closure
-from .logic import Rejected, Undecided, solutions
+from .logic import Rejected, Undecided, check_messages, solutions
 from .situation import Situation, instance
 
 _LOCK = "<lock>"
@@ -128,12 +128,13 @@ class Refuter:
                 continue
             if proof.split is None:
                 if not self._is_contradictory(situation):
-                    raise Rejected("nothing rules out the case: " + ", then ".join(trail[-4:]))
+                    raise Rejected("nothing rules out the case: " + ", then ".join(trail))
                 continue
             unused = set(proof.cases)
             for label, case in self._split(situation, proof.split):
                 unused.discard(label)
-                stack.append((case, proof.cases.get(label) or Cases(), [*trail[-3:], label]))
+                told = label + " sends it unguarded" * (proof.split.op == UNGUARDED)
+                stack.append((case, proof.cases.get(label) or Cases(), [*trail, told]))
             if unused:
                 raise Rejected(f"the proof has a case that the protocol lacks: {min(unused)}")
 
@@ -178,10 +179,16 @@ class Refuter:
         elif op == SYNTH and len(args) == 1 and args[0] in case.known:
             yield from self._learning(case, args[0])
         elif op in _OPPOSITES and len(args) == 1 + (op == EQUAL):
-            if any(v.op == VAR for v in variables(on)) or (op == HONEST and args[0].sort != AGENT):
+            # Its unknowns must be this case's own: a later one would mean something else in each.
+            present = [*case.values, *case.given, *[v for _, run in case.runs for v in run.values]]
+            own = {v for v in variables(*present) if v.op == UNKNOWN}
+            if not own.issuperset(variables(on)) or (op == HONEST and args[0].sort != AGENT):
                 raise Rejected(f"there is no way to split on {on}")
+            check_messages(self._protocol, args, UNKNOWN, FRESH)
             for test in (op, _OPPOSITES[op]):
                 yield test, _case(case, [make(test, args)], END)
+        elif op == UNGUARDED and args[:1] in [f.args[:1] for f in case.given if f.op == op]:
+            yield from self._meeting(case, EXPOSED, args[0])
         elif on not in case.given:
             raise Rejected(f"the proof splits on {on}, which is not given")
         elif op in (SAYS, NOTES):
@@ -189,8 +196,6 @@ class Refuter:
         elif op == PARTS:
             yield "known", _case(case, [make(SYNTH, args)], END)
             yield from self._meeting(case, SEEN, args[0])
-        elif op == UNGUARDED:
-            yield from self._meeting(case, EXPOSED, args[0])
         elif op == WITHIN and not Position(args[2], ()).is_open:
             for j, place in enumerate(self._protocol.positions(args[2])):
                 if _may_hold(place, args[1]):

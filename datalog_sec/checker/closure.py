@@ -36,7 +36,7 @@ from ..model.terms import (
     variables,
 )
 from ..model.unify import Binding, substitute
-from .logic import Rejected
+from .logic import Rejected, check_messages
 
 ANYTHING = wildcard(MSG)
 _PENDING = wildcard("pending")
@@ -49,8 +49,10 @@ class Closure:
         honest = invariant.honest
         if honest.op != CONST or honest.sort != AGENT or honest in protocol.bad:
             raise Rejected(f"invariant: {honest} is not an honest agent")
-        if any(term.mask for term in (*invariant.known, *invariant.events)):
-            raise Rejected("invariant: a fact is not ground")
+        if any(len(e.args) != {SAYS: 3, NOTES: 2}.get(e.op) for e in invariant.events):
+            raise Rejected("invariant: an event is malformed")
+        parts = [arg for event in invariant.events for arg in event.args]
+        check_messages(protocol, [*invariant.known, *parts], FRESH)
         self._protocol, self._flow, self._widen_above = protocol, flow, invariant.widen_above
         self._agents = list(dict.fromkeys([*protocol.agents(), honest]))
         self._known = set(invariant.known)
@@ -223,7 +225,7 @@ class Closure:
             elif pattern.op != value.op or pattern.op in (CONST, FRESH):
                 return []
             else:
-                stack += zip(pattern.args[::-1], value.args[::-1], strict=False)
+                stack += zip(pattern.args[::-1], value.args[::-1], strict=True)
         ways = [{v: t for v, t in found.items() if t is not _PENDING} if supplied else found]
         for pattern in supplied:
             ways = self._send(pattern, ways)

@@ -7,8 +7,21 @@ from typing import Protocol as Interface
 
 from .. import limits
 from ..model.conditions import ALL, BAD, BEFORE, EITHER, EQUAL, HONEST, SYNTH, UNEQUAL
+from ..model.evidence import wildcard
 from ..model.protocol import Protocol
-from ..model.terms import VAR, Term, var, variables
+from ..model.terms import (
+    AGENT,
+    ARITY,
+    CONST,
+    FRESH,
+    LONG_TERM,
+    NIL,
+    VAR,
+    Term,
+    subterms,
+    var,
+    variables,
+)
 from ..model.unify import Binding, mask_of, substitute, unify
 
 TESTS = (HONEST, BAD, UNEQUAL, BEFORE, SYNTH)
@@ -32,6 +45,28 @@ class World(Interface):
 
     def facts(self, condition: Term) -> Iterable[Term]:
         """True conditions, among which are those that match this one."""
+
+
+def check_messages(protocol: Protocol, terms: Iterable[Term], *also: str) -> list[Term]:
+    """Refuse all but well-sorted messages, whose other atoms may be of the ops in `also`.
+
+    Returns the agents in them.
+    """
+    agents = []
+    for term in subterms(terms):
+        if term.op == CONST:
+            proper = term.sort in protocol.sorts and (term.sort != NIL.sort or term is NIL)
+            proper = proper or (FRESH in also and term is wildcard(term.sort))
+        elif term.op in ARITY:
+            proper = len(term.args) == ARITY[term.op]
+            proper = proper and (term.op not in LONG_TERM or term.args[0].sort == AGENT)
+        else:
+            proper = term.op in also and (term.op != FRESH or term.args[0].op == CONST)
+        if not proper:
+            raise Rejected(f"the evidence holds a malformed message ({term.name or term.op})")
+        if term.sort == AGENT:
+            agents.append(term)
+    return agents
 
 
 def solutions(

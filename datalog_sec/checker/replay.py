@@ -23,11 +23,10 @@ from ..model.conditions import (
     UNGUARDED,
     universal,
 )
-from ..model.evidence import Move, Trace, Witness
-from ..model.protocol import Protocol
+from ..model.evidence import Move, Witness
+from ..model.protocol import RUN, Protocol
 from ..model.terms import (
     AGENT,
-    ARITY,
     CONST,
     CRYPT,
     LONG_TERM,
@@ -45,7 +44,7 @@ from ..model.terms import (
     variables,
 )
 from ..model.unify import Binding, substitute
-from .logic import Rejected, solutions
+from .logic import Rejected, check_messages, solutions
 
 
 def replay(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -> Witness:
@@ -98,8 +97,12 @@ class History:
         self._composed: list[Term] = []
         self._runs: dict[int, Move] = {}
         self._used = {*protocol.constants.values(), *trace.own}
-        named = [*protocol.agents(), *self._check_terms(trace, witness.binding)]
-        agents = dict.fromkeys(named)
+        # The goal's values include the names of runs, which are no messages.
+        terms = [t for v, t in witness.binding.items() if not v.sort.startswith(RUN)]
+        for move in trace.moves:
+            terms += (*move.binding.values(), *(move.event.args if move.event else ()))
+        named = check_messages(protocol, [*terms, *trace.bad, *trace.own])
+        agents = dict.fromkeys([*protocol.agents(), *named])
         for term in (*trace.bad, *trace.own):
             declared = protocol.constants.get(term.name) is term
             if term.op != CONST or declared or term is NO_KEY:
@@ -115,20 +118,6 @@ class History:
                 self._see(substitute(pattern, dict(zip(free, chosen, strict=True))))
         moves = tuple([self._take(move, number) for number, move in enumerate(trace.moves, 1)])
         self.witness = Witness(trace._replace(moves=moves), witness.binding)
-
-    def _check_terms(self, trace: Trace, binding: Binding) -> list[Term]:
-        """Refuse anything that is not a ground message, and list the agents."""
-        terms = [*binding.values(), *trace.bad]
-        for move in trace.moves:
-            terms += (*move.binding.values(), *(move.event.args if move.event else ()))
-        agents = []
-        for term in subterms(terms):
-            ill_sorted = term.op in LONG_TERM and term.args and term.args[0].sort != AGENT
-            if term.op != CONST and (ARITY.get(term.op) != len(term.args) or ill_sorted):
-                raise Rejected(f"{term} is not a ground message")
-            if term.sort == AGENT:
-                agents.append(term)
-        return agents
 
     def _take(self, move: Move, number: int) -> Move:
         limits.tick()
@@ -190,7 +179,7 @@ class History:
                     stack += term.args
                 elif term.op == CRYPT:
                     opener = self.protocol.inverse(term.args[1])
-                    if opener in self.analz:
+                    if opener in self.analz or self.protocol.is_public(opener):
                         stack.append(term.args[0])
                     else:
                         if opener not in self._locked and opener.sort == MSG:

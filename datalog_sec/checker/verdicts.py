@@ -8,10 +8,10 @@ from ..model.conditions import AT, GUARD_KEY, HONEST, SYNTH
 from ..model.evidence import Certificate, Guard, Invariant, Refutation, Witness
 from ..model.flow import Flow
 from ..model.protocol import ATTACK, PROVED, REACHABLE, VACUOUS, Goal, Protocol
-from ..model.terms import VAR, Term, components, make, variables
+from ..model.terms import AGENT, VAR, Term, components, make
 from .cases import Refuter, Sources
 from .closure import Closure
-from .logic import Rejected
+from .logic import Rejected, check_messages
 from .replay import replay
 
 
@@ -58,13 +58,23 @@ class Checker:
         ):
             raise Rejected(f"guard: {subject} is not part of a proved secret")
         for key in guard.keys:
-            plain = all(c.op in (AT, HONEST) for c in key.args[1:])
-            if key.op != GUARD_KEY or not plain or any(v.op != VAR for v in variables(key)):
+            if key.op != GUARD_KEY or not key.args or not all(map(self._is_origin, key.args[1:])):
                 raise Rejected("guard: a key is malformed")
+            values = [arg for c in key.args[1:] for arg in c.args[c.op == AT :]]
+            check_messages(self.protocol, [key.args[0], *values], VAR)
         if subject is not secret:
             leak = (*goal.premises, make(SYNTH, (subject,)))
             self._refute([leak], [guard.secrecy], certificate.invariant)
         self._refute(goal.breaches(subject, guard.keys), guard.breaches, certificate.invariant)
+
+    def _is_origin(self, condition: Term) -> bool:
+        """Whether a condition on a guard key says only who holds it, or which step made it."""
+        if condition.op != AT:
+            return condition.op == HONEST and [arg.sort for arg in condition.args] == [AGENT]
+        name, step, run = condition.args[0].args
+        role, i = self.protocol.roles[name.name], int(step.name)
+        well_formed = role.at(i, run, condition.args[1:]) is condition and i >= 0
+        return well_formed and run.op == VAR and len(condition.args) == 1 + role.scope[i]
 
     def _replay(self, witness: Witness | None, conditions: tuple[Term, ...]) -> None:
         if witness is None:

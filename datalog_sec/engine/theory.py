@@ -11,7 +11,20 @@ from ..language.dl import parse_clauses
 from ..language.source import read_source
 from ..model.conditions import ANALZ, BAD, HONEST, NOT, SYNTH
 from ..model.protocol import Clause, Protocol
-from ..model.terms import AGENT, CRYPT, MSG, NO_KEY, PRIK, PUBK, Term, make, subterms, variables
+from ..model.terms import (
+    AGENT,
+    CRYPT,
+    MSG,
+    NIL,
+    NO_KEY,
+    NUMBER,
+    PRIK,
+    PUBK,
+    Term,
+    make,
+    subterms,
+    variables,
+)
 from .demand import on_demand
 from .joins import BuiltIns, Function
 from .saturate import Engine
@@ -61,12 +74,12 @@ class Theory:
             self._programs[question] = on_demand([question], self.lazy, CLOSED, question.head.op)
         return self._programs[question]
 
-    def takes_apart(self, op: str) -> bool:
-        """Whether `analz` has a clause that gets at the inside of this kind of message."""
+    def decrypts(self) -> bool:
+        """Whether `analz` has a clause that opens a ciphertext with a key that the spy holds."""
         return any(
-            literal.op == ANALZ and literal.args[0].op == op
+            any(x.op == ANALZ and x.args[0].op == CRYPT for x in clause.body)
+            and all(x.op != COMPOSED for x in clause.body)
             for clause in self.clauses.get(ANALZ, ())
-            for literal in clause.body
         )
 
     def builds(self, op: str) -> bool:
@@ -121,7 +134,8 @@ def built_ins(protocol: Protocol) -> BuiltIns:
 
 
 def is_composed(key: Term) -> bool:
-    return bool(key.args) and key.sort == MSG
+    """Whether the spy may have it without finding it in a message."""
+    return bool(key.args) if key.sort == MSG else key.sort in (AGENT, NUMBER, NIL.sort)
 
 
 def initial_clauses(protocol: Protocol) -> list[Clause]:

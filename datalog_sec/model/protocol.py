@@ -11,9 +11,11 @@ from .terms import (
     AGENT,
     CONST,
     CRYPT,
+    KEY,
     MSG,
     NIL,
     NO_KEY,
+    NONCE,
     NUMBER,
     PRIK,
     PUBK,
@@ -30,6 +32,8 @@ PROVED, ATTACK, VACUOUS, UNDECIDED = "proved", "attack", "vacuous", "unknown"
 VERDICTS = (PROVED, ATTACK, VACUOUS, UNDECIDED)
 REACHABLE = "reachable"
 """The one kind of goal that a trace proves instead of breaking."""
+RUN = "run of "
+"""With a role's name after it, the sort of that role's runs."""
 
 
 class Clause(NamedTuple):
@@ -89,7 +93,7 @@ class Role:
     @property
     def run(self) -> Term:
         """A variable that ranges over the runs of this role."""
-        return var("<run>", f"run of {self.name}")
+        return var("<run>", RUN + self.name)
 
     def tracked(self, step: int) -> list[Term]:
         """The variables with a value by this step that the merged model keeps track of."""
@@ -171,6 +175,13 @@ class Protocol:
     def rules(self) -> list[Role]:
         """The roles that are not recorded facts."""
         return [role for role in self.roles.values() if not role.fact]
+
+    @cached_property
+    def sorts(self) -> set[str]:
+        """The sorts that an atom can have."""
+        atoms = [*self.constants.values(), *[v for role in self.rules for v in role.variables]]
+        atoms += variables(*[clause.head for group in self.clauses.values() for clause in group])
+        return {AGENT, NONCE, KEY, NUMBER, NIL.sort, *[atom.sort for atom in atoms]} - {MSG}
 
     def agents(self) -> list[Term]:
         return [term for term in self.constants.values() if term.sort == AGENT]

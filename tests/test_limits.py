@@ -30,6 +30,10 @@ def numbered(template, count):
     return "".join(template.format(i=i, j=i + 1) for i in range(count))
 
 
+def doubling(times):
+    return numbered("let d{j} = (d{i}, d{i}).", times) + "let d0 = n."
+
+
 def capped(*arguments):
     """Run the command with 1 GB of memory and 60 s of processor time."""
 
@@ -50,7 +54,7 @@ def write(folder, files):
 
 
 NESTED, LARGE = f"nesting limit of {limits.NESTING}", "term size limit"
-DOUBLING = numbered("let d{j} = (d{i}, d{i}).", 40) + "let d0 = n."
+SQUARING = numbered("let f{j}(X) = f{i}(f{i}(X)).", 40) + "let f0(X) = hash(X)."
 DOUBLING_MACROS = "macro d0 = A;" + numbered("macro d{j} = (d{i}, d{i});", 40)
 BEYOND = {
     "hashes.dl": (sent(nest("hash(", "n", ")", 200_000)), NESTED),
@@ -59,9 +63,9 @@ BEYOND = {
     "keys.dl": (sent("{n}" * 200_000 + "k"), NESTED),
     "negations.dl": (DL + "secret(k) :- " + "not (" * 200_000, "cannot be doubled"),
     "wide.dl": (sent("(" + "A, " * 1000 + "A)"), NESTED),
-    "doubling.dl": (sent("d40") + DOUBLING, LARGE),
+    "doubling.dl": (sent("d40") + doubling(40), LARGE),
     "calls.dl": (sent(nest("d(", "A", ")", 40)) + "let d(X) = (X, X).", LARGE),
-    "squaring.dl": (DL + numbered("let f{j}(X) = f{i}(f{i}(X)).", 40) + "let f0(X) = hash(X).", NESTED),
+    "squaring.dl": (DL + SQUARING, NESTED),
     "conditions.dl": (DL + "secret(k) :- " + "honest(A), " * 999 + "bad(B).", "limit of 200 cond"),
     "cycle.dl": ('include "cycle.dl".', "include cycle"),
     "includes.dl": ('include "lib/lists.dl".' * 101, f"limit of {limits.INCLUDES} includes"),
@@ -93,6 +97,7 @@ def test_a_huge_or_endless_file_is_refused(tmp_path):
 
 
 DEEP = limits.NESTING - 3
+FORWARD = numbered("let a{i} = {{a{j}}}k.", 2000) + "let a2000 = n."
 NUMBERS = numbered("{i}, ", 1000)
 BELOW = {
     "hashes.dl": (sent(nest("hash(", "n", ")", limits.NESTING)), "proved"),
@@ -114,8 +119,8 @@ BELOW = {
     "list.dl": (sent(f"[{NUMBERS} n]"), "attack"),
     "tuple.dl": (sent(f"({NUMBERS} n)"), "attack"),
     "safe_list.dl": (sent(f"[{NUMBERS} {{n}}k]"), "proved"),
-    "forward.dl": (sent("a0") + numbered("let a{i} = {{a{j}}}k.", 2000) + "let a2000 = n.", "proved"),
-    "doubling.dl": (sent("hash(d20)") + numbered("let d{j} = (d{i}, d{i}).", 20) + "let d0 = n.", "proved"),
+    "forward.dl": (sent("a0") + FORWARD, "proved"),
+    "doubling.dl": (sent("hash(d20)") + doubling(20), "proved"),
     "conditions.dl": (
         f"{DL}says(A, B, n) :- " + numbered("says(_, A, {i}), ", limits.CONDITIONS - 1) + "bad(B).",
         "attack",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..model.conditions import (
@@ -20,7 +21,7 @@ from ..model.conditions import (
 from ..model.evidence import INVERSE, Cases, origin, unknown
 from ..model.protocol import Protocol, Role
 from ..model.terms import FRESH, MSG, TRANSPARENT, Term, components, make
-from ..model.unify import Binding, substitute
+from ..model.unify import Binding, mask_of, substitute
 
 
 class Instance:
@@ -90,10 +91,11 @@ class State:
             new.done = self.done.copy()
             return new
         memo: Binding = {}
+        everything = mask_of(binding)
 
         def apply(term: Term) -> Term:
             if term not in memo:
-                memo[term] = substitute(term, binding)
+                memo[term] = substitute(term, binding, everything)
             return memo[term]
 
         for agent, status in self.status.items():
@@ -162,9 +164,8 @@ class State:
     def events(self) -> Iterable[Term]:
         yield from self.protocol.facts
         yield from (fact for fact in self.facts if fact.op in (SAYS, NOTES, HEARS))
-        for role, values, taken in self.runs.values():
-            binding = dict(zip(role.variables, values, strict=True))
-            yield from (substitute(s.event, binding) for s in role.steps[:taken] if s.event)
+        for run in self.runs.values():
+            yield from _events_of(run)
 
     def earlier(self) -> dict[Term, list[Term]]:
         graph: dict[Term, list[Term]] = {}
@@ -174,6 +175,12 @@ class State:
             else:
                 graph[second] = [first]
         return graph
+
+
+@lru_cache(maxsize=4096)
+def _events_of(run: Run) -> list[Term]:
+    binding = dict(zip(run.role.variables, run.values, strict=True))
+    return [substitute(step.event, binding) for step in run.role.steps[: run.taken] if step.event]
 
 
 def ancestors(earlier: dict[Term, list[Term]], moment: Term) -> set[Term]:

@@ -181,8 +181,8 @@ class Refuter:
         elif op in _OPPOSITES and len(args) == 1 + (op == EQUAL):
             # Its unknowns must be this case's own: a later one would mean something else in each.
             present = [*case.values, *case.given, *[v for _, run in case.runs for v in run.values]]
-            own = {v for v in variables(*present) if v.op == UNKNOWN}
-            if not own.issuperset(variables(on)) or (op == HONEST and args[0].sort != AGENT):
+            settled = {v for v in variables(*present) if v.op == UNKNOWN}
+            if not settled.issuperset(variables(on)) or (op == HONEST and args[0].sort != AGENT):
                 raise Rejected(f"there is no way to split on {on}")
             check_messages(self._protocol, args, UNKNOWN, FRESH)
             for test in (op, _OPPOSITES[op]):

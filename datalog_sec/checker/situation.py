@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -120,14 +120,18 @@ class Situation:
                 merged[name] = run
             self.runs = list(merged.items())
         mask = mask_of(binding)
+        done: Binding = {}
 
-        def solved(terms: Iterable[Term]) -> tuple[Term, ...]:
-            return tuple([substitute(t, binding, mask) if t.mask & mask else t for t in terms])
+        def solved(terms: Sequence[Term]) -> tuple[Term, ...]:
+            done.update(
+                {t: substitute(t, binding, mask) for t in terms if t.mask & mask and t not in done}
+            )
+            return tuple([done.get(term, term) for term in terms])
 
         self.values = solved(self.values)
         self.runs = [(name, Run(r.role, solved(r.values), r.taken)) for name, r in self.runs]
         self.given = list(dict.fromkeys(solved(self.given)))
-        firsts, seconds = solved(x for x, _ in self.order), solved(y for _, y in self.order)
+        firsts, seconds = solved([x for x, _ in self.order]), solved([y for _, y in self.order])
         self.order = list(dict.fromkeys(zip(firsts, seconds, strict=True)))
         return True
 

@@ -8,10 +8,9 @@ from itertools import product
 
 import paper
 from paper import CONS, CRYPT, HASH, NIL, PAIR, SERVER, SPY, const, match, substitute, variables
-from random_protocols import CAROL, EVE, KC, TAGS, S
+from random_protocols import CAROL, EVE, TAGS
 
 ALICE, BOB, MALLORY = (const(name, "agent") for name in ("alice", "bob", "mallory"))
-DECLARED = (SPY, SERVER, CAROL, EVE, S, KC)
 _ORDER = ("says", "notes", "parts", "analz", "=", "isin", "honest", "bad", "!=", "not")
 
 
@@ -198,10 +197,14 @@ class Attack:
         self.rules = {rule.label: rule for rule in protocol.rules}
         self.steps = [(step["rule"], terms[step["event"]]) for step in certificate["trace"]]
         bad, own = ([terms[i] for i in certificate[field]] for field in ("bad", "own"))
-        assert not {*bad, *own} & {SERVER, CAROL, S, KC}
-        constants = list(dict.fromkeys(t for t in (*DECLARED, *TAGS, *terms) if t[0] == "const"))
+        self.declared = protocol.constants
+        assert not {*bad, *own} & set(self.declared)
+        bad += [agent for agent in (SPY, EVE) if agent in self.declared]
+        constants = list(
+            dict.fromkeys(t for t in (*self.declared, *TAGS, *terms) if t[0] == "const")
+        )
         agents, numbers = ([t for t in constants if t[2] == sort] for sort in ("agent", "number"))
-        self.start = World([], agents, {SPY, EVE, *bad}, own, numbers)
+        self.start = World([], agents, set(bad), own, numbers)
 
     def breaks(self, goal, steps):
         """Whether the steps are a trace of the protocol in which the goal fails."""
@@ -224,6 +227,6 @@ class Attack:
         values = match(rule.head, event, {})
         if values is None:
             return False
-        old = {*DECLARED, *world.own, *[t for e in world.events for t in paper.subterms(e)]}
+        old = {*self.declared, *world.own, *[t for e in world.events for t in paper.subterms(e)]}
         new = {values[v] for v in rule.fresh if values[v][0] == "const"} - old
         return len(new) == len(rule.fresh) and world.holds(rule.body, values)

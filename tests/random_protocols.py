@@ -34,8 +34,13 @@ DECLARATIONS = [
         f"var {', '.join(name + suffix for name in names for suffix in ('', '2'))} : {sort}."
         for sort, names in NAMES.items()
     ],
-    "const carol, eve : agent. const s : nonce. const kc : key. bad(eve).",
+    "const s : nonce. const kc : key.",
 ]
+WHEN_USED = {
+    "isin": 'include "lib/lists.dl".',
+    "carol": "const carol : agent.",
+    "eve": "const eve : agent. bad(eve).",
+}
 
 
 class Rule(NamedTuple):
@@ -74,9 +79,13 @@ class Protocol(NamedTuple):
     goals: list
 
     def __str__(self):
-        lines = [*map(str, self.rules), *map(str, self.goals)]
-        uses_lists = any("isin(" in line for line in lines)
-        return "\n".join(['include "lib/lists.dl".'] * uses_lists + DECLARATIONS + lines)
+        text = "\n".join(map(str, [*self.rules, *self.goals]))
+        needed = [line for word, line in WHEN_USED.items() if word in text]
+        return "\n".join([*needed, *DECLARATIONS, text])
+
+    @property
+    def constants(self):
+        return [SPY, SERVER, S, KC, *[agent for agent in (CAROL, EVE) if agent[1] in str(self)]]
 
 
 def protocol(seed):

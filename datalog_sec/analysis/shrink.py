@@ -3,64 +3,92 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from .. import limits
 from ..checker import Rejected
-from ..checker.replay import replay
+from ..checker.replay import History, satisfy
 from ..model.conditions import ANALZ, AT, EVENTS, PARTS, SYNTH
 from ..model.evidence import Move, Trace, Witness
 from ..model.protocol import Protocol
 from ..model.terms import CONST, Term, subterms, variables
 from ..model.unify import Binding, substitute
+from .witness import renumbered
 
 _MATCHED = (*EVENTS, AT, PARTS, ANALZ)
+_LONG = 30
+_HELPER_STEPS = 2000
 
 
 def shrink(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -> Witness:
     """A replayed witness from which no one step can go, even with other values for the rest."""
     needed = indispensable(protocol, witness, conditions)
-    changed = True
-    while changed:
-        changed = False
-        for i in reversed(range(len(witness.trace.moves))):
-            limits.tick()
+    # A long trace first loses whole stretches, which keeps the number of replays small.
+    stretch = len(witness.trace.moves) // 2
+    while stretch > 1 and len(witness.trace.moves) - len(needed) > _LONG:
+        for start in reversed(range(0, len(witness.trace.moves), stretch)):
             moves = witness.trace.moves
-            move = moves[i]
-            if move.event in needed or (
-                move.role and any(later.run == move.run for later in moves[i + 1 :])
-            ):
-                continue
-            fewer = tuple([_loosened(protocol, m) for m in (*moves[:i], *moves[i + 1 :])])
-            attempt = Witness(
-                witness.trace._replace(moves=fewer), _loose(witness.binding, conditions)
-            )
-            try:
-                witness, changed = replay(protocol, attempt, conditions), True
-            except Rejected:
-                continue
-    return witness._replace(trace=_tidy(witness))
+            kept = [move for move in moves[start : start + stretch] if move.event in needed]
+            fewer = (*moves[:start], *kept, *moves[start + stretch :])
+            if len(fewer) < len(moves):
+                witness = _with_only(protocol, fewer, witness, conditions) or witness
+        stretch //= 2
+    before = None
+    while witness is not before:
+        before = witness
+        for i in reversed(range(len(witness.trace.moves))):
+            moves = witness.trace.moves
+            if moves[i].event not in needed and not _is_continued(moves, i):
+                fewer = moves[:i] + moves[i + 1 :]
+                witness = _with_only(protocol, fewer, witness, conditions) or witness
+    return renumbered(protocol, witness._replace(trace=_tidy(witness)))
 
 
-def _loosened(protocol: Protocol, move: Move) -> Move:
-    """The move without the values that its premises can supply afresh."""
+def _is_continued(moves: Sequence[Move], i: int) -> bool:
+    return moves[i].role is not None and any(later.run == moves[i].run for later in moves[i + 1 :])
+
+
+def _with_only(
+    protocol: Protocol, moves: Sequence[Move], witness: Witness, conditions: tuple[Term, ...]
+) -> Witness | None:
+    """The witness with only these moves, if it is still one."""
+    for helpers_too in (False, True)[: 1 + bool(protocol.clauses)]:
+        limits.tick()
+        loosened = tuple([_loosened(protocol, move, helpers_too) for move in moves])
+        attempt = Witness(
+            witness.trace._replace(moves=loosened), _loose(witness.binding, conditions)
+        )
+        with suppress(Rejected):
+            return satisfy(History(protocol, attempt, _HELPER_STEPS), conditions)
+    return None
+
+
+def _loosened(protocol: Protocol, move: Move, helpers_too: bool) -> Move:
+    """The move without the values that its events, and perhaps its helpers, can supply afresh."""
     if move.role is None or len(protocol.roles[move.role].steps) > 1:
         return move
     step = protocol.roles[move.role].steps[0]
     kept = variables(*step.fresh, *([step.event] if step.event else []))
     if len(kept) == len(move.binding):
         return move
-    return move._replace(binding=_loose(move.binding, step.premises, kept))
+    suppliers = (*_MATCHED, *(protocol.clauses if helpers_too else ()))
+    return move._replace(binding=_loose(move.binding, step.premises, kept, suppliers))
 
 
-def _loose(binding: Binding, conditions: Sequence[Term], kept: Sequence[Term] = ()) -> Binding:
-    matched = variables(*[c for c in conditions if c.op in _MATCHED])
+def _loose(
+    binding: Binding,
+    conditions: Sequence[Term],
+    kept: Sequence[Term] = (),
+    suppliers: Sequence[str] = _MATCHED,
+) -> Binding:
+    matched = variables(*[c for c in conditions if c.op in suppliers])
     return {v: value for v, value in binding.items() if v in kept or v not in matched}
 
 
 def indispensable(protocol: Protocol, witness: Witness, conditions: Sequence[Term]) -> set[Term]:
     """In a long trace, the events that alone hold a secret or a key on the only way to one."""
     moves, leak = witness.trace.moves, conditions[-1]
-    if len(moves) < 30 or leak.op != SYNTH or leak.mask:
+    if len(moves) < _LONG or leak.op != SYNTH or leak.mask:
         return set()
     holders: dict[Term, list[tuple[Term, tuple[Term, ...]]]] = {}
     for move in moves:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count, product
 
 from ..model.conditions import ANALZ, BAD, BEFORE, HEARS, NODE, PARTS, SAYS
@@ -21,7 +21,7 @@ from ..model.terms import (
     make,
     subterms,
 )
-from ..model.unify import Binding, substitute
+from ..model.unify import Binding, replace, substitute
 from .search import FAKED
 from .state import State, linearise
 
@@ -68,8 +68,14 @@ def _orders(state: State, conditions: Sequence[Term]) -> Iterator[list[Term]]:
 class Names:
     """Hands out constants that the protocol does not use."""
 
-    def __init__(self, protocol: Protocol, apart: bool = False, filler: str = NUMBER) -> None:
-        self._taken = set(protocol.constants)
+    def __init__(
+        self,
+        protocol: Protocol,
+        apart: bool = False,
+        filler: str = NUMBER,
+        reserved: Iterable[str] = (),
+    ) -> None:
+        self._taken = {*protocol.constants, *reserved}
         self._apart, self._filler = apart, filler
         self.used_bad = self.used_filler = False
         self.bad: list[Term] = []
@@ -111,6 +117,36 @@ class Names:
             return self._first(map(str, count()), NUMBER)
         self.own.append(self.new(f"spy_{sort.lower()}", sort))
         return self.own[-1]
+
+
+def renumbered(protocol: Protocol, witness: Witness) -> Witness:
+    """The same witness, with fresh values numbered in the order made and with no gaps."""
+    moves = witness.trace.moves
+    made = {
+        move.binding[v]: v
+        for move in moves
+        if move.role is not None
+        for v in protocol.roles[move.role].steps[move.step].fresh
+    }
+    if not made:
+        return witness
+    values = [*witness.binding.values(), *[t for move in moves for t in move.binding.values()]]
+    values += [move.event for move in moves if move.event]
+    names = Names(protocol, reserved=[t.name for t in subterms(values) if t not in made])
+    renaming = {value: names.fresh(variable) for value, variable in made.items()}
+    if all(old is new for old, new in renaming.items()):
+        return witness
+
+    def renamed(binding: Binding) -> Binding:
+        return {variable: replace(value, renaming) for variable, value in binding.items()}
+
+    moves = tuple(
+        [
+            m._replace(event=m.event and replace(m.event, renaming), binding=renamed(m.binding))
+            for m in moves
+        ]
+    )
+    return Witness(witness.trace._replace(moves=moves), renamed(witness.binding))
 
 
 def _concrete(

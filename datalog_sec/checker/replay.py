@@ -86,8 +86,8 @@ def _check_sorts(binding: Binding, allowed: Sequence[Term], where: str) -> None:
 class History:
     """What has happened in a trace, and what the spy knows. Making one replays the trace."""
 
-    def __init__(self, protocol: Protocol, witness: Witness) -> None:
-        self.protocol = protocol
+    def __init__(self, protocol: Protocol, witness: Witness, steps: int | None = None) -> None:
+        self.protocol, self._steps = protocol, steps
         trace = witness.trace
         self.bad = {*protocol.bad, *trace.bad}
         self.events: dict[str, dict[Term, None]] = {SAYS: {}, NOTES: {}}
@@ -144,7 +144,7 @@ class History:
         unmet = [p for p in premises if p not in self.events.get(p.op, ())]
         values: Sequence[Term] | None = [move.binding.get(v, v) for v in scope]
         if unmet:
-            values = next(solutions(self, unmet, values or ()), None)
+            values = next(solutions(self, unmet, values or (), self._steps), None)
         if values is None or any(value.mask for value in values):
             raise Rejected(f"{where}: {self.blame(premises)}")
         binding = dict(zip(scope, values, strict=True))

@@ -1,5 +1,8 @@
 """The .dl language: what it accepts, what that means, and how it refuses the rest."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import datalog_sec as ds
@@ -221,6 +224,7 @@ def test_a_mistake_is_shown_in_place_with_a_likely_fix(marked, message, hint):
     ("text", "warning"),
     [
         ("even(0). odd(X) :- even(X). even(X) :- odd(X). secret(n).", "line 2: nothing uses"),
+        ("secret(n) :- not notes(C, n), honest(C).", "line 2: honest(C) tests a variable"),
         ("\nsecret(n) :- says(A, B, 1), honest(C).", "line 3: honest(C) tests a variable"),
     ],
 )
@@ -234,6 +238,11 @@ def test_a_name_in_an_error_cannot_steer_the_terminal():
 
 def test_a_protocol_is_named_by_its_statement_or_else_its_file():
     assert (load("protocol otway-rees.").name, load("").name) == ("otway-rees", "t")
+
+
+def test_a_goal_is_shown_as_written():
+    report = load("let f(Z) = hash(Z). g: ensure( not f( [1|X] )=n ) :- X = 2.").check()
+    assert report.to_json()["goals"][0]["goal"] == "ensure(not f([1 | X]) = n)"
 
 
 def test_a_made_up_label_avoids_those_in_the_file():
@@ -298,3 +307,13 @@ def test_the_including_file_has_the_last_word_on_what_to_expect(project):
 def test_the_bundled_library_is_found_from_anywhere():
     report = load('include "lib/lists.dl". ensure(app([1], [2], [1, 2])).').check()
     assert (report["goal1"].verdict, report.warnings) == ("proved", [])
+
+
+def test_the_examples_in_the_manual_get_the_verdicts_that_they_expect():
+    manual = (Path(__file__).parents[1] / "docs" / "language.md").read_text("utf-8")
+    examples = re.findall(r"```prolog\n(.*?)```", manual, re.DOTALL)
+    assert len(examples) >= 4
+    for example in examples:
+        report = ds.loads(example).check()
+        assert [r.verdict for r in report.values()] == [r.expected for r in report.values()]
+        assert report.warnings == []

@@ -63,17 +63,9 @@ class Task(NamedTuple):
     """How much of `timeout` went on reading the file."""
 
     def run(self, progress: Callable[[str], None] = lambda _: None) -> Done:
-        left = None if self.timeout is None else self.timeout - self.spent
-        done = self._within(left, progress)
-        for name, outcome in done.outcomes.items() if left is not None else ():
-            note = outcome.note.replace(f"limit of {left:g} s", f"limit of {self.timeout:g} s")
-            done.outcomes[name] = outcome._replace(note=note)  # the figure that the user gave
-        return done
-
-    def _within(self, left: float | None, progress: Callable[[str], None]) -> Done:
         analysis, interrupted = None, False
         try:
-            with limits.time_limit(left):
+            with limits.time_limit(self.timeout, self.spent):
                 analysis = self.model._analysis(self.goals)
                 analysis.run(progress)
             return Done(analysis.outcomes, analysis.warnings)

@@ -161,7 +161,7 @@ class _Meaning:
 
     def _warn_of_stray_tests(self, statement: Statement) -> None:
         for test in dl_variables.stray_tests(statement):
-            self._warn(statement, f"{show(test, 40)} tests a variable that is used nowhere else")
+            self._warn(statement, f"{show(test, 40)} tests a variable that has no value")
 
     def _rule(self, statement: Statement) -> None:
         head, body = statement.head, tuple(map(_flip_status, statement.body))
@@ -198,7 +198,7 @@ class _Meaning:
             secret,
             _hearing(sorted(conclusion, key=lambda c: c.op in _IN_CLAUSES), body),
             keys,
-            text=show(head, 2000),
+            text=statement.head_text(),
         )
         self._protocol.goals.append(goal)
 

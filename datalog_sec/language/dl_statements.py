@@ -20,6 +20,8 @@ from .tokens import END, Tokens, did_you_mean, nearest
 SECRET, ENSURE = "secret", "ensure"
 SORTS = (AGENT, NONCE, KEY, NUMBER, MSG)
 _KEYWORDS = ("protocol", "var", "const", "let", "include", "expect")
+_SPACED = {",": ", ", NOT: "not ", "\\=": " != "} | {op: f" {op} " for op in ("=", "!=", "|")}
+_LONGEST_HEAD = 2000
 _SPDL_HINT = "if this is an SPDL file, its name must end in .spdl"
 _BUILT_IN = (*CONSTRUCTORS, SAYS, NOTES, SECRET, ENSURE, HONEST, BAD, NOT, FRESH_CONDITION)
 
@@ -34,6 +36,17 @@ class Statement(NamedTuple):
     tokens: Tokens
     start: int
     end: int
+
+    def head_text(self) -> str:
+        """The head as the file has it, abbreviations and all, but evenly spaced."""
+        pieces, depth = [], 0
+        for word in self.tokens.words[self.start + 2 * bool(self.label) : self.end]:
+            pieces.append(_SPACED.get(word, word))
+            depth += (word == "(") - (word == ")")
+            if word == ")" and not depth:
+                break
+        text = "".join(pieces)
+        return text if len(text) <= _LONGEST_HEAD else text[:_LONGEST_HEAD] + "..."
 
     def error(self, message: str, hint: str = "", word: str = "") -> InputError:
         word = "_" if word.startswith("_#") else word
@@ -66,8 +79,11 @@ class Document:
         self._levels: dict[str, int] = {}
         """For each variable, how many includes deep its nearest declaration is."""
         self._declare([source])
+        named = {unquote(reader.tokens.words[at]) for reader, at in self._bad}
+        agents = [name for name, term in scope.constants.items() if term.sort == AGENT]
+        honest = [name for name in agents if name not in named]
         for reader, at in self._bad:
-            self._make_bad(reader, at)
+            self._make_bad(reader, at, honest)
         for name in self._in_order_of_use():
             reader, start, _ = self._lets[name]
             reader.read_abbreviation(start)
@@ -198,7 +214,7 @@ class Document:
             raise tokens.error("bad(...) takes no conditions", "any agent may be bad already")
         reader.end_statement()
 
-    def _make_bad(self, reader: TermReader, at: int) -> None:
+    def _make_bad(self, reader: TermReader, at: int, honest: list[str]) -> None:
         """``bad(eve)`` declares ``eve``, unless that looks like a slip for another agent."""
         tokens, constants = reader.tokens, self.scope.constants
         agent = const(name := unquote(tokens.words[at]), AGENT)
@@ -208,12 +224,10 @@ class Document:
         if agent is SERVER:
             hint = "declare an agent of your own for a server that may be bad"
             raise tokens.error("the built-in server is honest", hint, at)
-        if name not in constants and tokens.words.count(tokens.words[at]) == 1:
-            named = {unquote(other.tokens.words[i]) for other, i in self._bad}
-            honest = [n for n, c in constants.items() if c.sort == AGENT and n not in named]
-            if meant := nearest(name, honest):
-                hint = f"did you mean '{meant}'? Or declare it, with 'const {name} : agent.'"
-                raise tokens.error(f"undeclared agent '{name}'", hint, at)
+        meant = name not in constants and nearest(name, honest)
+        if meant and tokens.words.count(tokens.words[at]) == 1:
+            hint = f"did you mean '{meant}'? Or declare it, with 'const {name} : agent.'"
+            raise tokens.error(f"undeclared agent '{name}'", hint, at)
         self._constant(agent, tokens, at)
         self.bad.append(agent)
 

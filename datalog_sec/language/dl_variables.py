@@ -74,10 +74,10 @@ def check_goal(statement: Statement, secret: Term | None, conclusion: Sequence[T
 
 
 def stray_tests(statement: Statement) -> list[Term]:
-    """The conditions ``honest(A)`` and ``A != B`` on a variable that is named nowhere else."""
+    """The conditions ``honest(A)`` and ``A != B`` on a variable that nothing gives a value."""
     if not (tests := [c for c in statement.body if c.op in _TESTS and c.mask]):
         return []
-    rest = [c for c in statement.body if c.op not in _TESTS]
+    rest = [c for c in statement.body if c.op not in (*_TESTS, NOT)]
     named = set(variables(statement.head, *rest, *(statement.keys or ())))
     return [test for test in tests if not named.issuperset(variables(test))]
 

@@ -183,6 +183,7 @@ MISTAKES = [
     ("ensure(honest(@C)) :- says(A, B, n).", "always makes this true", "which C"),
     ("ensure(says(A, B, @N)) :- not notes(spy, N).", "only under 'not'", "two variables"),
     ("secret(n) guarded by @K.", "not one of the goal's variables", "when says"),
+    ("secret(n) guarded by @K when notes(A, K) :- not notes(spy, K).", "only under 'not'", ""),
     ("secret(n) guarded by @alice.", "sort clash", ""),
     ("says(A, B, n) :- @not notes(A, k).", "cannot stand in a rule", "only a goal"),
     ("secret(n) :- @\\+ notes(spy, k).", "not negation", "write 'not'"),

@@ -54,9 +54,9 @@ def check_goal(statement: Statement, secret: Term | None, conclusion: Sequence[T
     _check_disequalities(statement, body, ())
     known = set(variables(*[c for c in body if c.op != NOT]))
     negated = set(variables(*[c for c in body if c.op == NOT]))
-    for v in variables(*conclusion):
+    for v in variables(*conclusion, *(statement.keys or ())):
         if v in negated and v not in known:
-            message = f"{v} is in the conclusion, but the body has it only under 'not'"
+            message = f"{v} is in the goal's head, but the body has it only under 'not'"
             hint = "give it a value in the body, or use two variables"
             raise statement.error(message, hint, v.name)
     for i, condition in enumerate(conclusion):

@@ -275,6 +275,24 @@ def test_a_secret_that_travels_only_under_a_hash_needs_no_guard_key():
     assert "hash" in str(found)
 
 
+def test_a_guard_key_does_not_borrow_the_name_of_a_sender_in_the_goal():
+    found = result("""
+        says(A, server, {s}shrK(A)) :- honest(A).
+        g: secret(s) :- says(C, B, 1).""")
+    assert found.verdict == "proved"
+    assert found.guard_keys
+    assert "shrK(C)" not in found.guard_keys, "s is under the key of every honest agent"
+
+
+def test_one_faked_message_serves_two_runs_when_an_equation_reads_it():
+    found = result("""
+        says(A, B, (R, 1)) :- says(_, A, X), X = (Y, A), honest(A).
+        g: ensure(R = R2) :- says(A, B, (R, 1)), says(A, B, (R2, 1)), honest(A).
+        var R2 : number.""")
+    assert found.verdict == "attack"
+    assert [step.rule for step in found.trace].count("Fake") == 1
+
+
 SHORT = "short([]). short([_]). short([_, _]). short([_, _, _]). short([_, _, _, _]).\n"
 EVEN = "even([]). even([_, _ | L]) :- even(L).\n"
 FALSE_LEMMAS = [

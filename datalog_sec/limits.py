@@ -30,6 +30,12 @@ CASES = (400, 3_000, 12_000)
 """Cases examined for one question. All goals try each figure before any tries the next."""
 CLAUSE_STEPS = 200_000
 """Steps that the checker spends on one question about helper clauses."""
+NEW_TERMS = 100_000
+"""Terms that one query's clauses may build, beyond ten for each fact of the trace."""
+PYDATALOG_TERMS, PYDATALOG_STEPS = 400, 200_000
+"""Terms at hand, and look-ups, when pyDatalog is the engine."""
+PYDATALOG_SYMBOLS = 5_000_000
+"""Symbols, over all the messages that are handed to a user's pyDatalog clauses."""
 
 _deadline: ContextVar[tuple[float, float] | None] = ContextVar("deadline", default=None)
 

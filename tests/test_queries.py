@@ -11,7 +11,6 @@ import pytest
 
 import datalog_sec as ds
 from datalog_sec import resources
-from datalog_sec.queries import plan
 
 TRANSCRIPT = """
 const alice, bob : agent. const na, nb, diary : nonce. const k, k2 : key. bad(eve).
@@ -251,7 +250,7 @@ def test_a_bad_clause_is_refused(spy, clauses, said):
     "step", ["p(hash(X)) :- p(X).", "p((X, Y)) :- p(X), p(Y).", "p(Y) :- p(X), Y = hash(X)."]
 )
 def test_runaway_growth_is_stopped_and_named(spy, step, monkeypatch):
-    monkeypatch.setattr(plan, "NEW_TERMS", 2000)
+    monkeypatch.setattr("datalog_sec.limits.NEW_TERMS", 2000)
     with pytest.raises(ds.LimitError, match="'p' may grow without end"):
         spy.with_clauses("p(0). " + step).query("p(X)")
 

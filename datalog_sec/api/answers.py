@@ -129,7 +129,7 @@ class Explanation:
         if not self.steps:
             reason = "needs no derivation" if self.holds else "does not hold, so has no derivation"
             raise ValueError(f"{self.fact} {reason}")
-        return derivation_graph(self.steps)
+        return derivation_graph(self.steps, self._answers._knowledge.trace, self.fact)
 
     def to_json(self) -> dict[str, Any]:
         """The output of ``explain --json``, which has every step.

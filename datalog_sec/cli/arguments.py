@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, ArgumentTypeError
+import os
+from argparse import ArgumentParser, ArgumentTypeError, HelpFormatter
 
 from .. import __version__
 
@@ -31,15 +32,25 @@ def _picture(path: str) -> str:
     return path
 
 
+def _formatter(prog: str) -> HelpFormatter:
+    """Left to find the width itself, argparse imports compression libraries at every start."""
+    columns = os.get_terminal_size().columns if os.isatty(1) else 0
+    return HelpFormatter(prog, width=max(columns or 80, 42) - 2)
+
+
 def parser() -> ArgumentParser:
     top = ArgumentParser(
-        prog="datalog-sec", description="Prove a protocol's secrets safe, or see how they leak."
+        prog="datalog-sec",
+        description="Prove a protocol's secrets safe, or see how they leak.",
+        formatter_class=_formatter,
     )
     top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = top.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, module: str, purpose: str, epilog: str | None = None) -> ArgumentParser:
-        sub = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog)
+        sub = commands.add_parser(
+            name, help=purpose, description=purpose, epilog=epilog, formatter_class=_formatter
+        )
         sub.set_defaults(run=(module, f"run_{name}"))
         return sub
 

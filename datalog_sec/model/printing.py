@@ -22,6 +22,8 @@ def show(term: Term, width: int | None = None) -> str:
     out: list[str] = []
     stack: list[Term | str] = [term]
     while stack and left >= 0:
+        if not len(out) & 0xFFFF and out:
+            limits.tick()
         item = stack.pop()
         if isinstance(item, Term) and item.args:
             stack += reversed(_pieces(item, left + 1))

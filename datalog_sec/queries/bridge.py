@@ -15,8 +15,6 @@ from .logics import Isolated, assert_rows, symbol
 from .plan import ANSWER, plan, run
 from .scene import Scene
 
-SYMBOLS = 5_000_000
-"""The most symbols, over all the messages written out."""
 _UNARY = (SPIES, PARTS, ANALZ, SYNTH, "used", "pparts", "kparts", AGENT, HONEST, BAD)
 _FORMS = {"pair": PAIR, "cons": CONS, "crypt": CRYPT, "hashed": HASH} | {op: op for op in LONG_TERM}
 Table = tuple[int, Sequence[Row]]
@@ -36,9 +34,9 @@ class PyDatalog:
 
     def __init__(self, scene: Scene, extra: Mapping[str, Table]) -> None:
         terms = scene.terms
-        if sum(term.size for term in terms) > SYMBOLS:
+        if sum(term.size for term in terms) > limits.PYDATALOG_SYMBOLS:
             raise LimitError(
-                f"the messages are over the limit of {SYMBOLS:,} symbols for pyDatalog"
+                f"the messages pass pyDatalog's limit of {limits.PYDATALOG_SYMBOLS:,} symbols"
             )
         tables: dict[str, Table] = {SAYS: (3, []), NOTES: (2, [])}
         for name, (arity, _) in tables.items():

@@ -19,8 +19,6 @@ from .reading import is_blank, positive
 from .scene import Scene
 
 ANSWER = "<answer>"
-NEW_TERMS = 100_000
-"""Terms that one query's clauses may build, beyond ten for each fact of the trace."""
 _BUILDS = "<builds>"
 _COMPUTED = (NOT, EQUAL, UNEQUAL, INV_KEY, COMPOSED)
 
@@ -57,7 +55,7 @@ def plan(scene: Scene, own: Mapping[str, Sequence[Clause]], query: Sequence[Term
     if limited:
         written = [x for group in called.values() for c in group for x in (c.head, *c.body)]
         facts += [make(TERM, (term,)) for term in _at_hand(scene, [*query, *written])]
-    built_ins = _growth_limit(NEW_TERMS + 10 * len(scene.facts))
+    built_ins = _growth_limit(limits.NEW_TERMS + 10 * len(scene.facts))
     return Plan(asked, uses, facts, list(map(_watched, clauses)), built_ins, limited)
 
 

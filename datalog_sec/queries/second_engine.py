@@ -28,17 +28,17 @@ from .logics import Isolated, assert_rows
 from .plan import ANSWER, Plan
 from .scene import Scene
 
-TERMS, STEPS = 400, 200_000
-"""The most terms at hand, and the most look-ups, that pyDatalog is trusted to get through."""
 _ADVICE = "; the default engine has no such limit"
 _Rows = Callable[[Sequence[Term | None]], Iterable[Row]]
 """A computed relation: its rows that may fit the arguments known so far."""
 
 
 def answers(scene: Scene, program: Plan) -> list[Row]:
-    if len(scene.terms) > TERMS:
+    if len(scene.terms) > limits.PYDATALOG_TERMS:
         size = f"this trace has {len(scene.terms):,} distinct terms"
-        raise LimitError(f"{size}, over the pyDatalog engine's limit of {TERMS}{_ADVICE}")
+        raise LimitError(
+            f"{size}, over the pyDatalog engine's limit of {limits.PYDATALOG_TERMS}{_ADVICE}"
+        )
     functions = {**COMPARISONS, **built_ins(scene.protocol), **program.built_ins}
     known: dict[str, list[Row]] = {}
     for fact in (*scene.facts, *program.facts):
@@ -159,9 +159,9 @@ class _Stratum:
 
     def _count_step(self) -> None:
         limits.tick()
-        if self._step() > STEPS:
+        if self._step() > limits.PYDATALOG_STEPS:
             raise LimitError(
-                f"the pyDatalog engine's limit of {STEPS:,} steps was reached{_ADVICE}"
+                f"the pyDatalog engine's limit of {limits.PYDATALOG_STEPS:,} steps was met{_ADVICE}"
             )
 
     def _computed(self, predicate: str, rows: _Rows, args: Sequence[Term]) -> Any:

@@ -29,6 +29,7 @@ from ..model.terms import (
     MSG,
     NUMBER,
     PRIK,
+    PUBK,
     SHRK,
     TRANSPARENT,
     UNKNOWN,
@@ -146,7 +147,7 @@ class Entailment:
         if op in EVENTS:
             heard = [make(HEARS, e.args[1:]) for e in self._events if op == HEARS and e.op == SAYS]
             return [event for event in self._events if event.op == op] + heard
-        found = list(self._analysed)
+        found = [*self._analysed, *[t for t in goal.args if t.op == PUBK]]
         found += [term for term in state.known if term.sort not in (MSG, AGENT, NUMBER)]
         found += [fact.args[0] for fact in state.facts if fact.op in (op, ANALZ)]
         if op == PARTS:

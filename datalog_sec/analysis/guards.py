@@ -71,7 +71,7 @@ def infer(
 ) -> tuple[Guard, Refuted] | Open:
     """Guard keys for `subject`, which is known to be secret, and the proof that it is guarded."""
     start = prover.solve(goal.premises, budget)
-    samples = [_sample(prover.protocol, subject, start)] if isinstance(start, Witness) else []
+    samples = [_sample(prover.protocol, goal, subject, start)] if isinstance(start, Witness) else []
     # Past this many runs the search is following a loop of the protocol, and will not come back.
     runs = 8 + 2 * len(prover.protocol.rules)
     for _ in range(_ROUNDS):
@@ -89,7 +89,7 @@ def infer(
         if isinstance(answer, Refuted):
             breaches = (answer.refutation, *[safe[key] for key in chosen])
             return Guard(subject, tuple(chosen), secrecy, breaches), answer
-        samples.append(_sample(prover.protocol, subject, answer))
+        samples.append(_sample(prover.protocol, goal, subject, answer))
     return Open(f"no set of keys was found in {_ROUNDS} rounds", NEVER)
 
 
@@ -112,7 +112,7 @@ def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term
         keys = sets[enough.index(True, 1)]
 
 
-def _sample(protocol: Protocol, subject: Term, witness: Witness) -> Sample:
+def _sample(protocol: Protocol, goal: Goal, subject: Term, witness: Witness) -> Sample:
     binding = witness.binding
     secret = substitute(subject, binding)
     messages: dict[Term, None] = {}
@@ -123,14 +123,14 @@ def _sample(protocol: Protocol, subject: Term, witness: Witness) -> Sample:
                 messages[around[0] if around else part] = None
                 for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
                     if opener not in openers:
-                        openers[opener] = _generalise(protocol, opener, witness)
+                        openers[opener] = _generalise(protocol, goal, opener, witness)
     return Sample(secret, list(messages), binding, openers)
 
 
-def _generalise(protocol: Protocol, key: Term, witness: Witness) -> Term:
+def _generalise(protocol: Protocol, goal: Goal, key: Term, witness: Witness) -> Term:
     """A concrete key in the goal's variables; any other value in it is described by its origin."""
     meaning = {value: v for v, value in reversed(witness.binding.items())}
-    taken = {v.name for v in witness.binding}
+    taken = {*goal.names, *[v.name for v in witness.binding]}
     conditions = []
 
     def other(variable: Term) -> Term:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from .. import limits
 from ..checker import Rejected
 from ..checker.replay import History, satisfy
-from ..model.conditions import ANALZ, AT, EVENTS, PARTS, SYNTH
+from ..model.conditions import ANALZ, AT, EQUAL, EVENTS, PARTS, SYNTH
 from ..model.evidence import Move, Trace, Witness
 from ..model.protocol import Protocol
 from ..model.terms import CONST, Term, subterms, variables
@@ -52,7 +52,9 @@ def _with_only(
     protocol: Protocol, moves: Sequence[Move], witness: Witness, conditions: tuple[Term, ...]
 ) -> Witness | None:
     """The witness with only these moves, if it is still one."""
-    for helpers_too in (False, True)[: 1 + bool(protocol.clauses)]:
+    premises = (p for role in protocol.rules for step in role.steps for p in step.premises)
+    computes = any(p.op == EQUAL or p.op in protocol.clauses for p in premises)
+    for helpers_too in (False, True)[: 1 + computes]:
         limits.tick()
         loosened = tuple([_loosened(protocol, move, helpers_too) for move in moves])
         attempt = Witness(
@@ -71,7 +73,7 @@ def _loosened(protocol: Protocol, move: Move, helpers_too: bool) -> Move:
     kept = variables(*step.fresh, *([step.event] if step.event else []))
     if len(kept) == len(move.binding):
         return move
-    suppliers = (*_MATCHED, *(protocol.clauses if helpers_too else ()))
+    suppliers = (*_MATCHED, *((EQUAL, *protocol.clauses) if helpers_too else ()))
     return move._replace(binding=_loose(move.binding, step.premises, kept, suppliers))
 
 

@@ -13,6 +13,7 @@ from ..model.terms import (
     FRESH,
     HASH,
     MSG,
+    NIL,
     NONCE,
     NUMBER,
     SPY,
@@ -218,6 +219,8 @@ def _concrete(
     deliver([choose(SPY, fact) for fact in state.facts if fact.op == HEARS])
     for fact in (*faked, *[f for f in state.facts if f.op == ANALZ]):
         # What the spy can make is only in `parts` or `analz` once he has sent it.
-        if fact.op == PARTS or (fact.op == ANALZ and fact.args[0].sort in (AGENT, NUMBER)):
+        if fact.op == PARTS or (
+            fact.op == ANALZ and fact.args[0].sort in (AGENT, NUMBER, NIL.sort)
+        ):
             happen(make(SAYS, (SPY, SPY, choose(SPY, fact.args[0]))))
     return Witness(Trace(tuple(moves), tuple(names.bad), tuple(names.own)), ground)

@@ -29,6 +29,7 @@ from ..model.terms import (
     AGENT,
     CONST,
     CRYPT,
+    KEY,
     LONG_TERM,
     MSG,
     NO_KEY,
@@ -37,6 +38,7 @@ from ..model.terms import (
     SHRK,
     SPY,
     TRANSPARENT,
+    VAR,
     Term,
     const,
     make,
@@ -44,7 +46,7 @@ from ..model.terms import (
     variables,
 )
 from ..model.unify import Binding, substitute
-from .logic import Rejected, check_messages, solutions
+from .logic import Rejected, Undecided, check_messages, solutions
 
 
 def replay(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -> Witness:
@@ -273,4 +275,12 @@ class History:
         """Whether a negation holds, or a secret lacks its guard."""
         if condition.op == UNGUARDED:
             return condition.args[0] in self._parts(condition.args[1:])
-        return self.refutes(*condition.args)
+        absent = self.refutes(*condition.args)
+        asked = [c.args[0] for c in condition.args if c.op in (ANALZ, PARTS)]
+        if absent and any(
+            t.mask and t.sort in (KEY, MSG) and t.op in (VAR, *LONG_TERM) for t in asked
+        ):
+            raise Undecided(
+                f"{condition} depends on the keys of agents that the trace does not name"
+            )
+        return absent

@@ -30,6 +30,7 @@ from ..model.terms import (
     MSG,
     NUMBER,
     PRIK,
+    PUBK,
     SHRK,
     TRANSPARENT,
     UNKNOWN,
@@ -219,6 +220,7 @@ class Situation:
         if op in (ANALZ, PARTS):
             found = [*self._sent, *[t for t in self.known if t.sort not in (MSG, AGENT, NUMBER)]]
             found += [c.args[0] for c in self.given if c.op == op]
+            found += [t for t in condition.args if t.op == PUBK and t.args[0].sort == AGENT]
             if op == PARTS:
                 found = [position.part for t in found for position in self.protocol.positions(t)]
             return [make(op, (term,)) for term in found]

@@ -199,6 +199,7 @@ class _Meaning:
             _hearing(sorted(conclusion, key=lambda c: c.op in _IN_CLAUSES), body),
             keys,
             text=statement.head_text(),
+            names=tuple([v.name for v in variables(head, *body)]),
         )
         self._protocol.goals.append(goal)
 

@@ -120,6 +120,8 @@ class Goal(NamedTuple):
     expected: str | None = None
     protocol: str | None = None
     role: str | None = None
+    names: tuple[str, ...] = ()
+    """The variables as the user wrote them, some of which the premises may have lost."""
 
     def violations(self) -> list[tuple[Term, ...]]:
         """The ways to break the goal, each a list of conditions on a trace."""

@@ -98,7 +98,9 @@ class Entailment:
         if op == BEFORE:
             return args[0] in ancestors(state.earlier(), args[1])
         if op == SYNTH:
-            return all(t in state.known or t in self._analysed for t in state.leaves(args[0]))
+            # A guard proof supposes its secret unknown in every case, and needs no more than this.
+            seen = () if state.culprit else self._analysed
+            return all(t in state.known or t in seen for t in state.leaves(args[0]))
         if op == UNEQUAL:
             given = condition in state.facts or make(UNEQUAL, args[::-1]) in state.facts
             apart = {state.status.get(args[0]), state.status.get(args[1])} == {HONEST, BAD}

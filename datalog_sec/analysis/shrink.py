@@ -38,14 +38,21 @@ def shrink(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -
         before = witness
         for i in reversed(range(len(witness.trace.moves))):
             moves = witness.trace.moves
-            if moves[i].event not in needed and not _is_continued(moves, i):
+            if moves[i].event not in needed and not _is_built_on(protocol, moves, i):
                 fewer = moves[:i] + moves[i + 1 :]
                 witness = _with_only(protocol, fewer, witness, conditions) or witness
     return renumbered(protocol, witness._replace(trace=_tidy(witness)))
 
 
-def _is_continued(moves: Sequence[Move], i: int) -> bool:
-    return moves[i].role is not None and any(later.run == moves[i].run for later in moves[i + 1 :])
+def _is_built_on(protocol: Protocol, moves: Sequence[Move], i: int) -> bool:
+    """Whether a later move continues this one's run, or sends a value that this one made."""
+    move, later = moves[i], moves[i + 1 :]
+    if move.role is None:
+        return False
+    if any(other.run == move.run for other in later):
+        return True
+    made = {move.binding[v] for v in protocol.roles[move.role].steps[move.step].fresh}
+    return bool(made) and not made.isdisjoint(subterms([m.event for m in later if m.event]))
 
 
 def _with_only(

@@ -12,7 +12,7 @@ from ..model.protocol import Clause
 from ..model.terms import Term
 from .patterns import Row
 from .plans import Call, Mode, Read, plan
-from .tables import Relation, Table
+from .tables import Relation, Source, Table
 
 Stage = Callable[[Row], None]
 """Takes a row, and hands each row that follows from it to the next stage."""
@@ -45,6 +45,14 @@ class Body:
         self.empty = 0
         """How many of the tables that it needs have no row yet. Until none, it sleeps."""
 
+    def retire(self) -> None:
+        for _, table in self.tables.values():
+            table.joins.clear()
+            table.sleepers.clear()
+        for join in self.joins:
+            del join.run
+        self.joins = []
+
     def wake(self) -> None:
         for join in self.joins:
             if join.first is not None:
@@ -54,7 +62,7 @@ class Body:
 class Join:
     """A clause, evaluated from a row of one of its literals (or from nothing)."""
 
-    __slots__ = ("_agenda", "body", "first", "places", "run")
+    __slots__ = ("_agenda", "body", "first", "run")
 
     def __init__(self, body: Body, first: int | None, agenda: Agenda) -> None:
         self.body, self.first, self._agenda = body, first, agenda
@@ -69,8 +77,8 @@ class Join:
                 for i in range(len(body.clause.body))
             ]
         )
-        steps, self.places, build = plan(body.clause, self.first, modes)
-        stage = self._deriving(build)
+        steps, places, build = plan(body.clause, self.first, modes)
+        stage = self._deriving(build, (body.clause, places))
         for step in reversed(steps):
             if isinstance(step, Read):
                 stage = _reading(step, *body.tables[step.literal], self._agenda, stage)
@@ -79,14 +87,14 @@ class Join:
         self.run = stage
         stage(row)
 
-    def _deriving(self, build: Callable[[Row], Row]) -> Stage:
+    def _deriving(self, build: Callable[[Row], Row], source: Source) -> Stage:
         target, enqueue = self.body.target, self._agenda.recent.append
         facts = target.facts
 
         def derive(row: Row) -> None:
             fact = build(row)
             if fact not in facts:
-                facts[fact] = (self, row)
+                facts[fact] = (source, row)
                 enqueue((target, fact))
 
         return derive

@@ -43,6 +43,12 @@ class Engine:
         self.built_ins = {**COMPARISONS, **(built_ins or {})}
         self.agenda = Agenda(limits.FACTS if limit is None else limit)
         self._relations: dict[str, Relation] = {}
+        self._bodies: list[Body] = []
+
+    def __del__(self) -> None:
+        """Cut the cycles between tables and joins, so that the facts go without the collector."""
+        for body in self._bodies:
+            body.retire()
 
     def fork(self, limit: int | None = None) -> Engine:
         """An engine that starts from these facts, for clauses that define new predicates only."""
@@ -64,9 +70,8 @@ class Engine:
         origin = self._relations[predicate].facts[args]
         if origin is None:
             return None
-        join, row = origin
-        binding = {variable: row[place] for variable, place in join.places.items()}
-        clause = join.body.clause
+        (clause, places), row = origin
+        binding = {variable: row[place] for variable, place in places.items()}
         body = [x for x in clause.body if x.op not in self.built_ins]
         return Because(clause.label, [substitute(x, binding) for x in body])
 
@@ -107,6 +112,7 @@ class Engine:
         """Make new facts trigger the clause; return a join that catches up on the stable ones."""
         self.agenda.check()
         body = Body(clause, self._relation(clause.head.op))
+        self._bodies.append(body)
         start, fewest = None, 0
         for i, literal in enumerate(clause.body):
             call = literal.args[0] if literal.op == NOT else literal
@@ -126,7 +132,9 @@ class Engine:
         if body.empty:
             return None
         body.wake()
-        return start or Join(body, None, self.agenda)
+        if start is None:
+            body.joins.append(start := Join(body, None, self.agenda))
+        return start
 
     def _saturate(self) -> None:
         agenda = self.agenda

@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from ..model.protocol import Clause
+from ..model.terms import Term
 from .patterns import Row, Shape, matcher, picker
 
 if TYPE_CHECKING:
     from .joins import Body, Join
 
-Origin = tuple["Join", Row] | None
-"""The join and the row that first gave a fact; None for a given fact."""
+Source = tuple[Clause, dict[Term, int]]
+"""A clause, and where each of its variables stands in a row."""
+Origin = tuple[Source, Row] | None
+"""What first gave a fact; None for a given fact."""
 Index = dict[Row, list[Row]]
 
 

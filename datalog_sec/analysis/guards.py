@@ -30,15 +30,20 @@ class Sample(NamedTuple):
     """What one real trace shows."""
 
     secret: Term
-    messages: list[Term]
-    """The components of what the spy saw that hold the secret."""
+    messages: dict[Term, list[Term]]
+    """The components of what the spy saw that hold the secret, with the keys that open them."""
     binding: Binding
     openers: dict[Term, Term]
     """The key to each ciphertext around the secret, and that key as a guard key of the goal."""
 
-    def keys(self, keys: Sequence[Term]) -> Term:
-        plain = [substitute(key.args[0], self.binding) for key in keys if len(key.args) == 1]
-        return listed([*plain, *[k for k, key in self.openers.items() if key in keys]])
+    def questions(self, keys: Sequence[Term]) -> list[tuple[Term, Term, Term]]:
+        """What to ask of `guard`, to learn if these keys guard every message."""
+        held = [substitute(key.args[0], self.binding) for key in keys if len(key.args) == 1]
+        held += [opener for opener, key in self.openers.items() if key in keys]
+        return [
+            (self.secret, listed([key for key in openers if key in held]), message)
+            for message, openers in self.messages.items()
+        ]
 
 
 def guarded(
@@ -98,9 +103,7 @@ def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term
     keys = sorted(keys, key=lambda key: (not key.args[0].args, len(key.args), str(key)))
     while True:
         sets = [keys, *[[k for k in keys if k is not spare] for spare in reversed(keys)]]
-        asked = [
-            [(s.secret, s.keys(some), m) for s in samples for m in s.messages] for some in sets
-        ]
+        asked = [[q for sample in samples for q in sample.questions(some)] for some in sets]
         questions = [question for group in asked for question in group]
         verdicts = guarded(prover.theory, prover.protocol, questions) if questions else []
         answers = dict(zip(questions, verdicts, strict=True))
@@ -115,16 +118,17 @@ def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term
 def _sample(protocol: Protocol, goal: Goal, subject: Term, witness: Witness) -> Sample:
     binding = witness.binding
     secret = substitute(subject, binding)
-    messages: dict[Term, None] = {}
+    messages: dict[Term, list[Term]] = {}
     openers: dict[Term, Term] = {}
     for message in (*protocol.known, *[message for _, message in seen(protocol, witness)]):
         for part, around in protocol.positions(message):
             if part is secret:
-                messages[around[0] if around else part] = None
+                on_the_way = messages.setdefault(around[0] if around else part, [])
                 for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
+                    on_the_way += [opener] * (opener not in on_the_way)
                     if opener not in openers:
                         openers[opener] = _generalise(protocol, goal, opener, witness)
-    return Sample(secret, list(messages), binding, openers)
+    return Sample(secret, messages, binding, openers)
 
 
 def _generalise(protocol: Protocol, goal: Goal, key: Term, witness: Witness) -> Term:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from operator import itemgetter
+
 from ..model.conditions import BUILT_IN, EVENTS, SYNTH, UNGUARDED
 from ..model.evidence import INVERSE, LEARNT, WITHIN
 from ..model.protocol import Position, Protocol
@@ -73,15 +75,23 @@ class Guide:
             for term, depth in state.known.items()
             if term not in state.done and term.op != UNKNOWN and term.op != INVERSE
         ]
-        best, lowest = None, 0
+        ranked = []
         for split, depth in splits:
-            if len(splits) == 1 or split.op == WITHIN or not (cases := self._cases(state, split)):
-                best = split
-                break
-            # Few cases are good. Counting the depth means that nothing is passed over for ever.
-            score = cases + depth + _reluctance(split, cases)
+            # Counting the depth means that nothing is passed over for ever.
+            handicap = -99 if split.op == WITHIN else depth + _reluctance(split)
             for focus in (containers, secrets):
-                score -= 5 * any(term in self._parts_of(split) for term in focus)
+                handicap -= 5 * bool(focus and not self._parts_of(split).isdisjoint(focus))
+            ranked.append((handicap, split))
+        ranked.sort(key=itemgetter(0))
+        best, lowest = None, 0
+        for handicap, split in ranked:
+            if best and handicap + 1 >= lowest:
+                break
+            cases = self._cases(state, split) if len(ranked) > 1 and split.op != WITHIN else 0
+            # A helper predicate with a choice of clauses may unfold for ever, so it comes last.
+            score = (
+                handicap + cases + 10 * (cases > 1 and split.op not in BUILT_IN) if cases else -999
+            )
             if best is None or score < lowest:
                 best, lowest = split, score
         return best, self._options.of(best, state.instances + 1) if best else []
@@ -105,10 +115,8 @@ class Guide:
         return count + 2 * (built is not None and self.is_viable(state, built))
 
 
-def _reluctance(split: Term, cases: int) -> int:
-    """Ciphertexts say most about where they came from; a helper predicate may unfold for ever."""
-    if split.op not in BUILT_IN:
-        return 10 * (cases > 1)
+def _reluctance(split: Term) -> int:
+    """Ciphertexts say more about where they came from than events do, and atoms say least."""
     if split.op == SYNTH:
         return 2 * (split.args[0].sort != MSG)
     return split.op in EVENTS

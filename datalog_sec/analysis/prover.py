@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 from ..checker import Checker, Rejected
 from ..checker.replay import History, replay, satisfy
 from ..engine.theory import Theory
-from ..model.conditions import NOT, SYNTH
+from ..model.conditions import AT, EVENTS, HONEST, NOT, SYNTH
 from ..model.evidence import Invariant, Refutation, Trace, Witness, recorded
 from ..model.flow import Flow
 from ..model.protocol import Protocol
@@ -50,6 +51,7 @@ class Prover:
         self.checker = Checker(protocol)
         self._flow = Flow(protocol)
         self._answers: dict[tuple[Term, ...], Answer] = {}
+        self._histories: list[History] = []
         self.fired: set[tuple[str | None, int]] = set()
         """The steps of roles that some witness has taken."""
 
@@ -78,11 +80,21 @@ class Prover:
         """Examine at most `budget` cases, of at most `runs` runs."""
         answer = self._answers.get(conditions)
         if answer is None or (isinstance(answer, Open) and answer.budget < budget):
-            answer = self._recorded(conditions) or self._excluded(conditions)
+            answer = (
+                self._recorded(conditions) or self._shown(conditions) or self._excluded(conditions)
+            )
             answer = self._answers[conditions] = answer or self._search(conditions, budget, runs)
             if isinstance(answer, Witness):
                 self.fired.update((move.role, move.step) for move in answer.trace.moves)
         return answer
+
+    def _shown(self, conditions: tuple[Term, ...]) -> Witness | None:
+        """A trace found earlier often shows that another goal's premises, or a step, can occur."""
+        if all(condition.op in (*EVENTS, HONEST, AT) for condition in conditions):
+            for history in self._histories[:-4:-1]:
+                with suppress(Rejected):
+                    return satisfy(history, conditions, {})
+        return None
 
     def _excluded(self, conditions: tuple[Term, ...]) -> Refuted | None:
         leak = conditions[-1].args[0] if conditions and conditions[-1].op == SYNTH else None
@@ -124,7 +136,10 @@ class Prover:
         for state in search.traces(budget, runs=runs):
             for witness in candidates(state, search.variables, conditions):
                 try:
-                    return replay(self.protocol, witness, conditions)
+                    history = History(self.protocol, witness)
+                    witness = satisfy(history, conditions)
+                    self._histories.append(history)
+                    return witness
                 except Rejected as rejection:
                     failed = failed or str(rejection)
         if search.proof:

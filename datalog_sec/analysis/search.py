@@ -8,8 +8,7 @@ for any number of runs. The merged model closes the cases that need a secret whi
 from __future__ import annotations
 
 from collections.abc import Iterator
-from heapq import heappop, heappush
-from itertools import combinations, count
+from itertools import combinations
 
 from .. import limits
 from ..model.conditions import (
@@ -41,6 +40,7 @@ from ..model.terms import (
 )
 from ..model.unify import Binding, mask_of, substitute, unify
 from .entail import Entailment
+from .frontier import Frontier
 from .guide import Guide
 from .options import Option, Options, Route
 from .state import Instance, Run, State, ancestors, linearise
@@ -74,12 +74,17 @@ class Search:
         root = start or self._root()
         proof = root.proof if root else Cases()
         complete = True
-        frontier = _Frontier()
+        frontier = Frontier()
         if root:
             frontier.add(root)
         while frontier and self.work < budget and self.most_runs <= runs:
             limits.tick()
-            state = frontier.take(greedy=self.examined > 200 and self.examined % 3 == 0)
+            state, option = frontier.take(greedy=self.examined > 200 and self.examined % 3 == 0)
+            if option:
+                child = self._take(state, option)
+                if child is None:
+                    continue
+                state.proof.cases[option.label], state = child.proof, child
             self.examined += 1
             self.work += 1 + len(state.order) // 150
             self.most_runs = max(self.most_runs, len(state.runs))
@@ -93,10 +98,7 @@ class Search:
                     frontier.add(guess)
             else:
                 state.proof.split = split
-                for option in reversed(options):
-                    if child := self._take(state, split, option):
-                        state.proof.cases[option.label] = child.proof
-                        frontier.add(child)
+                frontier.add(state, options)
         if complete and not frontier:
             self.proof = proof
 
@@ -109,13 +111,15 @@ class Search:
             if state is None:
                 break
             condition = self._given(pattern, state.values)
+            if condition.op not in (EQUAL, AT):
+                state = state if state.assume(condition, END) else None
+                continue
             binding: Binding = {}
-            option = Option("", binding, (condition,))
+            option = Option("", binding)
             if condition.op == EQUAL:
-                option = Option("", binding)
                 if not unify(condition.args[0], condition.args[1], binding, UNKNOWN):
                     return None
-            elif condition.op == AT:
+            else:
                 role = self._protocol.roles[condition.args[0].args[0].name]
                 step = int(condition.args[0].args[1].name)
                 instance = self._options.instance(role, state.instances + 1)
@@ -127,7 +131,9 @@ class Search:
             state = self._extend(state, option, 0)
         return state if state and not self._is_closed(state) else None
 
-    def _take(self, state: State, split: Term, option: Option) -> State | None:
+    def _take(self, state: State, option: Option) -> State | None:
+        split = state.proof.split
+        assert split
         subject = split.args[0] if split.op == SYNTH else split
         depth = state.known.get(subject, state.todo.get(subject, state.depth)) + 1
         if not self._guide.is_viable(state, option):
@@ -302,33 +308,6 @@ class Search:
                     rest = tuple([c for c in body if c.op != EQUAL])
                     options.append(Option(f"hypothesis {j}", binding, rest, instances=1))
         return options
-
-
-class _Frontier:
-    """The open cases, in two orders: smallest first, and nearest to done first."""
-
-    def __init__(self) -> None:
-        self._states: dict[int, State] = {}
-        self._smallest: list[tuple[int, int]] = []
-        self._nearest: list[tuple[int, int]] = []
-        self._serial = count(0, -1)  # among equals, the newest
-
-    def __bool__(self) -> bool:
-        return bool(self._states)
-
-    def add(self, state: State) -> None:
-        size = state.cost + sum([2 + run.taken for run in state.runs.values()])
-        left = len(state.known) + len(state.todo) - len(state.done)
-        self._states[serial := next(self._serial)] = state
-        heappush(self._smallest, (size, serial))
-        heappush(self._nearest, (size + 4 * left - state.depth, serial))
-
-    def take(self, greedy: bool) -> State:
-        while (
-            serial := heappop(self._nearest if greedy else self._smallest)[1]
-        ) not in self._states:
-            pass
-        return self._states.pop(serial)
 
 
 def _is_too_large(term: Term) -> bool:

@@ -57,8 +57,12 @@ def replay(protocol: Protocol, witness: Witness, conditions: tuple[Term, ...]) -
     return satisfy(History(protocol, witness), conditions)
 
 
-def satisfy(history: History, conditions: tuple[Term, ...]) -> Witness:
+def satisfy(
+    history: History, conditions: tuple[Term, ...], given: Binding | None = None
+) -> Witness:
+    """The second half of `replay`. `given` takes the place of the witness's own values."""
     protocol, witness = history.protocol, history.witness
+    witness = witness if given is None else witness._replace(binding=given)
     wanted = variables(*universal(conditions))
     _check_sorts(witness.binding, wanted, "the goal")
     negative = [c for c in conditions if c.op in (NOT, UNGUARDED)]

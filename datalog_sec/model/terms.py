@@ -74,6 +74,8 @@ def _unpickle(rows: list[tuple[str, str, str, list[int]]]) -> Term:
 
 
 _table: dict[tuple[object, ...], Term] = {}
+interned = _table.get
+"""The term ``(op, args)`` if it exists already: quicker than `make` in the hottest loop."""
 _lock = allocate_lock()
 _serial = count()
 

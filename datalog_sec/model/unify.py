@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from .terms import MSG, Term, make, subterms
+from .terms import MSG, Term, interned, make, subterms
 
 Binding = dict[Term, Term]
 _LARGE = 40
@@ -42,7 +42,8 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
                 if arg.mask & mask and (arg.args or arg in binding):
                     arg = substitute(arg, binding, mask)
         args.append(arg)
-    return make(term.op, tuple(args))
+    key = (term.op, tuple(args))
+    return interned(key) or make(*key)
 
 
 def _substitute_shared(term: Term, binding: Mapping[Term, Term], mask: int, done: Binding) -> Term:

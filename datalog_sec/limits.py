@@ -27,7 +27,7 @@ FACTS = 5_000_000
 MERGED_FACTS = (20_000, 100_000)
 """Facts in the merged model, besides those of a transcript. The larger is for goals left open."""
 CASES = (400, 3_000, 12_000)
-"""Cases examined for one question. All goals try each figure before any tries the next."""
+"""Cases for one question, a large one counting as several. All goals try each figure in turn."""
 CLAUSE_STEPS = 200_000
 """Steps that the checker spends on one question about helper clauses."""
 NEW_TERMS = 100_000

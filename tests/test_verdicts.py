@@ -347,3 +347,55 @@ def test_a_transcript_is_judged_on_what_was_recorded():
 def test_the_leak_in_a_transcript_shows_only_the_messages_that_matter():
     shown = [str(step.content) for step in result(TRANSCRIPT).trace]
     assert shown == ["{s}k2", "{k2}k1", "{k1}pubK(eve)"]
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        """notes(A, N) :- fresh(N).
+           notes(A, hash(X)) :- notes(A, X).
+           g: secret(X) :- notes(A, X), honest(A).""",
+        """says(server, server, {s}shrK(server)).
+           says(server, server, {hash(X)}shrK(server)) :- says(_, server, {X}shrK(server)).
+           g: secret(X) :- says(server, server, {X}shrK(server)).""",
+    ],
+)
+def test_every_link_of_a_private_hash_chain_is_secret_by_induction(chain):
+    assert result(chain).verdict == "proved"
+
+
+def test_a_hash_chain_leaks_if_its_tenth_link_is_published():
+    tenth = "hash(" * 10 + "N" + ")" * 10
+    found = result(f"""
+        notes(A, N) :- fresh(N).
+        notes(A, hash(X)) :- notes(A, X).
+        says(A, A, {tenth}) :- notes(A, {tenth}).
+        g: secret(X) :- notes(A, X), honest(A).""")
+    assert found.verdict == "attack"
+
+
+def test_a_key_that_a_family_of_keys_covers_is_not_listed_beside_it():
+    found = result("""
+        says(server, server, {s}shrK(server)).
+        says(A, B, {X}shrK(B)) :- says(_, A, {X}shrK(A)), honest(B).
+        g: secret(s).""")
+    assert len(found.guard_keys) == 1
+    assert "is honest" in str(found)
+
+
+def test_the_keys_that_different_rules_issue_have_different_names():
+    found = result("""
+        one: says(server, server, {K}shrK(server)) :- fresh(K).
+        two: says(server, server, {1, K}shrK(server)) :- fresh(K).
+        says(server, server, {s}K) :- says(_, server, {K}shrK(server)).
+        says(server, server, {s}K) :- says(_, server, {1, K}shrK(server)).
+        g: secret(s).""")
+    assert sorted(found.guard_keys) == ["K_one", "K_two"]
+
+
+def test_a_named_family_of_keys_that_fails_shows_the_rule():
+    found = result("""
+        wrap: says(server, server, {s}K) :- fresh(K).
+        g: secret(s) guarded by shrK(C) when honest(C).""")
+    assert found.verdict == "attack"
+    assert "Rule wrap breaks the guard" in str(found)

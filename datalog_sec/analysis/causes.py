@@ -19,7 +19,7 @@ from ..model.conditions import (
 )
 from ..model.evidence import Move, Witness
 from ..model.protocol import Goal, Protocol
-from ..model.terms import NO_KEY, Term, const, listed, make
+from ..model.terms import Term, const, make
 from ..model.unify import substitute
 from . import guards
 from .derivation import Inference, derive, trace_facts
@@ -117,8 +117,11 @@ def first_unguarded(
     """The first move that shows the spy the goal's secret outside the goal's named keys."""
     if goal.secret is None or goal.keys is None:
         return None
-    secret = substitute(goal.secret, witness.binding)
-    keys = listed([NO_KEY, *guards.keys_in(protocol, witness, goal.keys)])
-    seen = list(guards.seen(protocol, witness))
-    answers = guards.guarded(theory, protocol, [(secret, keys, message) for _, message in seen])
-    return next((move for (move, _), ok in zip(seen, answers, strict=True) if not ok), None)
+    questions = guards.Sample(protocol, goal.secret, witness).questions(goal.keys)
+    answers = guards.guarded(theory, protocol, list(questions.values()))
+    unguarded = {part for part, ok in zip(questions, answers, strict=True) if not ok}
+    for move, message in guards.seen(protocol, witness):
+        top = [place.part for place in protocol.positions(message) if not place.around]
+        if not unguarded.isdisjoint(top):
+            return move
+    return None

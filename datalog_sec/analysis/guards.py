@@ -8,17 +8,16 @@ trace to learn from. So no key of the result can be left out.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cached_property
 
-from ..checker.logic import solutions
 from ..checker.replay import History
 from ..engine.saturate import Engine
 from ..engine.theory import GUARD, Theory, built_ins
-from ..model.conditions import GUARD_KEY, HONEST, SAYS
+from ..model.conditions import EQUAL, GUARD_KEY, HONEST, SAYS
 from ..model.evidence import Guard, Move, Refutation, Witness
 from ..model.protocol import Clause, Goal, Protocol
 from ..model.terms import AGENT, CONST, NUMBER, Term, listed, make, subterms, var
-from ..model.unify import Binding, replace, substitute
+from ..model.unify import replace, substitute
 from .prover import NEVER, Open, Prover, Refuted
 
 _ROUNDS = 12
@@ -26,24 +25,41 @@ _ASK = make("<ask>", (var("N"), var("Ks"), var("X")))
 _ANSWER = Clause("", make("<guarded>", _ASK.args), (_ASK, make(GUARD, _ASK.args)))
 
 
-class Sample(NamedTuple):
-    """What one real trace shows."""
+class Sample:
+    """What one trace shows about a secret."""
 
-    secret: Term
-    messages: dict[Term, list[Term]]
-    """The components of what the spy saw that hold the secret, with the keys that open them."""
-    binding: Binding
-    openers: dict[Term, Term]
-    """The key to each ciphertext around the secret, and that key as a guard key of the goal."""
+    def __init__(self, protocol: Protocol, subject: Term, witness: Witness) -> None:
+        self._protocol, self.witness = protocol, witness
+        self._secret = substitute(subject, witness.binding)
+        self.messages: dict[Term, list[Term]] = {}
+        """The components seen that hold the secret, and the keys that open the way to it."""
+        for message in (*protocol.known, *[message for _, message in seen(protocol, witness)]):
+            for part, around in protocol.positions(message):
+                if part is self._secret:
+                    openers = self.messages.setdefault(around[0] if around else part, [])
+                    for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
+                        openers += [opener] * (opener not in openers)
 
-    def questions(self, keys: Sequence[Term]) -> list[tuple[Term, Term, Term]]:
-        """What to ask of `guard`, to learn if these keys guard every message."""
-        held = [substitute(key.args[0], self.binding) for key in keys if len(key.args) == 1]
-        held += [opener for opener, key in self.openers.items() if key in keys]
-        return [
-            (self.secret, listed([key for key in openers if key in held]), message)
+    @cached_property
+    def _history(self) -> History:
+        return History(self._protocol, self.witness)
+
+    def _stands_for(self, key: Term, opener: Term) -> bool:
+        term, *when = substitute(key, self.witness.binding).args
+        if not term.mask and not when:
+            return term is opener
+        return not self._history.refutes(make(EQUAL, (term, opener)), *when)
+
+    def questions(self, keys: Sequence[Term]) -> dict[Term, tuple[Term, Term, Term]]:
+        """For each message, what to ask of `guard` to learn whether these guard keys guard it."""
+        return {
+            message: (
+                self._secret,
+                listed([o for o in openers if any(self._stands_for(key, o) for key in keys)]),
+                message,
+            )
             for message, openers in self.messages.items()
-        ]
+        }
 
 
 def guarded(
@@ -64,23 +80,18 @@ def seen(protocol: Protocol, witness: Witness) -> Iterator[tuple[Move, Term]]:
             yield move, move.event.args[-1]
 
 
-def keys_in(protocol: Protocol, witness: Witness, keys: Sequence[Term]) -> list[Term]:
-    """The concrete keys that guard keys stand for in one trace."""
-    history = History(protocol, witness)
-    given = [substitute(key, witness.binding).args for key in keys]
-    return [found for key, *when in given for (found,) in solutions(history, when, [key])]
-
-
 def infer(
     prover: Prover, goal: Goal, subject: Term, secrecy: Refutation, budget: int
 ) -> tuple[Guard, Refuted] | Open:
     """Guard keys for `subject`, which is known to be secret, and the proof that it is guarded."""
     start = prover.solve(goal.premises, budget)
-    samples = [_sample(prover.protocol, goal, subject, start)] if isinstance(start, Witness) else []
+    samples = [Sample(prover.protocol, subject, start)] if isinstance(start, Witness) else []
     # Past this many runs the search is following a loop of the protocol, and will not come back.
     runs = 8 + 2 * len(prover.protocol.rules)
     for _ in range(_ROUNDS):
-        keys = list(dict.fromkeys(key for sample in samples for key in sample.openers.values()))
+        keys = list(
+            dict.fromkeys(k for s in samples for k in _candidates(prover.protocol, goal, s))
+        )
         safety = [prover.solve(breach, budget) for breach in goal.breaches(subject, keys)[1:]]
         safe = {
             k: a.refutation for k, a in zip(keys, safety, strict=True) if isinstance(a, Refuted)
@@ -94,7 +105,7 @@ def infer(
         if isinstance(answer, Refuted):
             breaches = (answer.refutation, *[safe[key] for key in chosen])
             return Guard(subject, tuple(chosen), secrecy, breaches), answer
-        samples.append(_sample(prover.protocol, goal, subject, answer))
+        samples.append(Sample(prover.protocol, subject, answer))
     return Open(f"no set of keys was found in {_ROUNDS} rounds", NEVER)
 
 
@@ -103,7 +114,9 @@ def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term
     keys = sorted(keys, key=lambda key: (not key.args[0].args, len(key.args), str(key)))
     while True:
         sets = [keys, *[[k for k in keys if k is not spare] for spare in reversed(keys)]]
-        asked = [[q for sample in samples for q in sample.questions(some)] for some in sets]
+        asked = [
+            [q for sample in samples for q in sample.questions(some).values()] for some in sets
+        ]
         questions = [question for group in asked for question in group]
         verdicts = guarded(prover.theory, prover.protocol, questions) if questions else []
         answers = dict(zip(questions, verdicts, strict=True))
@@ -115,20 +128,9 @@ def _least(prover: Prover, samples: list[Sample], keys: list[Term]) -> list[Term
         keys = sets[enough.index(True, 1)]
 
 
-def _sample(protocol: Protocol, goal: Goal, subject: Term, witness: Witness) -> Sample:
-    binding = witness.binding
-    secret = substitute(subject, binding)
-    messages: dict[Term, list[Term]] = {}
-    openers: dict[Term, Term] = {}
-    for message in (*protocol.known, *[message for _, message in seen(protocol, witness)]):
-        for part, around in protocol.positions(message):
-            if part is secret:
-                on_the_way = messages.setdefault(around[0] if around else part, [])
-                for opener in (protocol.inverse(ciphertext.args[1]) for ciphertext in around):
-                    on_the_way += [opener] * (opener not in on_the_way)
-                    if opener not in openers:
-                        openers[opener] = _generalise(protocol, goal, opener, witness)
-    return Sample(secret, messages, binding, openers)
+def _candidates(protocol: Protocol, goal: Goal, sample: Sample) -> list[Term]:
+    openers = dict.fromkeys(key for keys in sample.messages.values() for key in keys)
+    return [_generalise(protocol, goal, opener, sample.witness) for opener in openers]
 
 
 def _generalise(protocol: Protocol, goal: Goal, key: Term, witness: Witness) -> Term:
@@ -137,8 +139,8 @@ def _generalise(protocol: Protocol, goal: Goal, key: Term, witness: Witness) -> 
     taken = {*goal.names, *[v.name for v in witness.binding]}
     conditions = []
 
-    def other(variable: Term) -> Term:
-        name = variable.name
+    def other(variable: Term, suffix: str = "") -> Term:
+        name = variable.name + suffix
         while name in taken:
             name += "'"
         taken.add(name)
@@ -150,8 +152,14 @@ def _generalise(protocol: Protocol, goal: Goal, key: Term, witness: Witness) -> 
         for move in witness.trace.moves:
             role = protocol.roles.get(move.role or "")
             if role and any(move.binding[v] is value for v in role.steps[move.step].fresh):
-                values = [meaning.get(held) or other(v) for v, held in move.binding.items()]
-                meaning[value] = values[list(move.binding.values()).index(value)]
+                # Every key that the proof speaks of needs a name of its own.
+                made = next(v for v in role.steps[move.step].fresh if move.binding[v] is value)
+                makers = sum(made in step.fresh for r in protocol.rules for step in r.steps)
+                meaning[value] = family = other(made, f"_{role.name}" * (makers > 1))
+                values = [
+                    meaning.get(held) or other(v, f"_{family.name}" * (v.sort == made.sort))
+                    for v, held in move.binding.items()
+                ]
                 conditions.append(role.at(move.step, other(role.run), values))
                 break
         else:

@@ -147,7 +147,8 @@ class Prover:
         searched = f"{search.examined:,} cases with up to {search.most_runs} runs"
         if search.work >= budget:
             return Open(
-                f"the limit on cases was reached: {searched} gave no attack or proof", budget
+                f"the limit on search effort was reached: {searched} gave no attack or proof",
+                budget,
             )
         cause = (
             f"a suspected trace did not replay ({failed})"

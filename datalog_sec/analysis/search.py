@@ -58,7 +58,8 @@ class Search:
         self.variables = variables(*universal(conditions))
         self._positive = [c for c in conditions if c.op != NOT]
         self._negated = [c for c in conditions if c.op == NOT]
-        self._inductive = any(c.op not in BUILT_IN for c in self._positive)
+        # Induction is the first resort for a lemma about helpers, and a late one for other goals.
+        self._induct_from = 0 if any(c.op not in BUILT_IN for c in self._positive) else 6
         asked = {t.op for t in subterms([c for c in conditions if c.op in (NOT, UNGUARDED)])}
         if asked & set(protocol.clauses):
             asked.update(x.op for group in protocol.clauses.values() for c in group for x in c.body)
@@ -277,7 +278,9 @@ class Search:
 
     def _induction(self, state: State) -> tuple[Term, list[Option]] | None:
         """A split on a smaller instance of the conditions, which a least counterexample forbids."""
-        if not self._inductive or not state.done:
+        if state.depth <= self._induct_from or self.examined < 5 * self._induct_from:
+            return None
+        if all(v.sort != MSG for v in self.variables) or any(c.op == AT for c in self._positive):
             return None
         old = dict(zip(self.variables, state.values, strict=True))
         fixed = {v: value for v, value in old.items() if v.sort != MSG}

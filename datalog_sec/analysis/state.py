@@ -21,7 +21,7 @@ from ..model.conditions import (
 from ..model.evidence import INVERSE, Cases, origin, unknown
 from ..model.protocol import Protocol, Role
 from ..model.terms import FRESH, MSG, TRANSPARENT, Term, components, make
-from ..model.unify import Binding, mask_of, substitute
+from ..model.unify import Binding, mask_of, substitute, substitute_shared
 
 
 class Instance:
@@ -95,7 +95,7 @@ class State:
 
         def apply(term: Term) -> Term:
             if term not in memo:
-                memo[term] = substitute(term, binding, everything)
+                memo[term] = substitute_shared(term, binding, everything, memo)
             return memo[term]
 
         for agent, status in self.status.items():

@@ -12,7 +12,7 @@ from ..errors import LimitError, OutOfTime
 from ..model.conditions import SYNTH
 from ..model.evidence import Certificate, Guard, Witness
 from ..model.protocol import ATTACK, PROVED, REACHABLE, UNDECIDED, VACUOUS, Goal, Protocol
-from ..model.terms import LONG_TERM, TRANSPARENT, Term, components, make, sweep
+from ..model.terms import LONG_TERM, TRANSPARENT, Term, components, make, sweep, variables
 from . import guards
 from .prover import NEVER, Open, Prover, Refuted
 from .shrink import shrink
@@ -177,7 +177,10 @@ class Analysis:
         for key in keys:
             if key.args[0].op in LONG_TERM or key.args[0] in (subject, *above) or len(above) > 2:
                 continue
-            inner = Goal(str(key), "secret", (*goal.premises, *key.args[1:]), key.args[0])
+            names = (*goal.names, *[v.name for v in variables(*keys)])
+            inner = Goal(
+                str(key), "secret", (*goal.premises, *key.args[1:]), key.args[0], names=names
+            )
             safe = prover.solve(inner.violations()[0], budget)
             if isinstance(safe, Refuted):
                 found = self._guard(

@@ -31,7 +31,7 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
             return term
         return substitute(value, binding, mask) if value.mask & mask else value
     if term.size > _LARGE:
-        return _substitute_shared(term, binding, mask, {})
+        return substitute_shared(term, binding, mask, {})
     args = []
     for arg in term.args:  # the hottest loop of all, so atoms are handled with no call
         if arg.mask & mask:
@@ -46,13 +46,14 @@ def substitute(term: Term, binding: Mapping[Term, Term], mask: int = -1) -> Term
     return interned(key) or make(*key)
 
 
-def _substitute_shared(term: Term, binding: Mapping[Term, Term], mask: int, done: Binding) -> Term:
+def substitute_shared(term: Term, binding: Mapping[Term, Term], mask: int, done: Binding) -> Term:
+    """`substitute`, for terms that share their parts; `done` remembers the large ones."""
     if term.size <= _LARGE or not term.mask & mask:
         return substitute(term, binding, mask)
     if term not in done:
         args = []
         for arg in term.args:
-            args.append(_substitute_shared(arg, binding, mask, done))
+            args.append(substitute_shared(arg, binding, mask, done))
         done[term] = make(term.op, tuple(args))
     return done[term]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..analysis.verdicts import Guarding
 from ..errors import InputError
 from ..model.protocol import Protocol
-from . import story
+from . import proofs, story
 
 if TYPE_CHECKING:
     from ..api.results import Report, Result
@@ -35,7 +35,7 @@ def _result(result: Result) -> dict[str, Any]:
     if guarding:
         data["guard_keys"] = result.guard_keys
         data["guard"] = _guarding(result._model._protocol, guarding)
-        if trusted := story.trusted_agents(result):
+        if trusted := proofs.trusted_agents(result):
             data["hidden_from_all_but"] = [str(agent) for agent in trusted]
     if result._witness:
         data["trace"] = [
@@ -59,14 +59,14 @@ def _guarding(protocol: Protocol, guarding: Guarding) -> dict[str, Any]:
     keys = []
     for key in guarding.keys:
         entry: dict[str, Any] = {"key": str(key)}
-        if meaning := story.key_meaning(protocol, key):
+        if meaning := proofs.key_meaning(protocol, key):
             entry["meaning"] = meaning
         if key in guarding.key_proofs:
             entry["guard"] = _guarding(protocol, guarding.key_proofs[key])
         keys.append(entry)
     return {
         "subject": str(guarding.subject),
-        "reason": story.guard_claim(guarding),
+        "reason": proofs.guard_claim(guarding),
         "keys": keys,
-        "rules": dict(story.rule_reasons(protocol, guarding)),
+        "rules": dict(proofs.rule_reasons(protocol, guarding)),
     }

@@ -1,28 +1,26 @@
-"""A result in sentences, in the model's own names. Every view takes its wording from here."""
+"""A result in sentences, in the model's own names."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
-from ..analysis.verdicts import Guarding
-from ..model.conditions import ANALZ, AT, BAD, EVENTS, HONEST, NOT, NOTES, SAYS, SYNTH, UNGUARDED
+from ..model.conditions import ANALZ, BAD, NOT, NOTES, SAYS, SYNTH, UNGUARDED
 from ..model.printing import show
-from ..model.protocol import ATTACK, PROVED, REACHABLE, VACUOUS, Protocol, Role, Step
-from ..model.terms import AGENT, CRYPT, Term, subterms
-from ..model.unify import replace, substitute
+from ..model.protocol import ATTACK, PROVED, REACHABLE, VACUOUS
+from ..model.terms import AGENT, Term
+from ..model.unify import substitute
+from .proofs import guard_proof
+from .wording import Section, commas, short
 
 if TYPE_CHECKING:
     from ..analysis.derivation import Inference
     from ..api.results import Message, Result
     from .shorthand import Shorthand
 
-WIDTH = 400
-"""Terms in sentences are cut short here; JSON and certificates have them whole."""
 _LINES = 60
 _LONG = 90
 """A result with a term longer than this is told with the file's abbreviations."""
-_PASSED_ON = ", except in what it passes on, which was guarded already"
 _SHORTFALLS = {
     "alive": "a partner never ran the protocol at all",
     "weakagree": "a partner never ran the protocol with these same agents",
@@ -32,16 +30,7 @@ _SHORTFALLS = {
 }
 
 
-class Section(NamedTuple):
-    heading: str
-    lines: list[str] = []  # noqa: RUF012 (never mutated)
-
-
 PROMISE = Section("It holds in every trace, with no bound on runs or agents.")
-
-
-def short(term: Term) -> str:
-    return show(term, WIDTH)
 
 
 def _shorthand(result: Result) -> Shorthand:
@@ -91,7 +80,7 @@ def summary(result: Result) -> str:
     """A few words for a table of verdicts."""
     guarding = result._outcome.guarding
     if guarding:
-        return f"guarded by {_list(guarding.keys)}" if guarding.keys else "needs no key"
+        return f"guarded by {commas(guarding.keys)}" if guarding.keys else "needs no key"
     if result.verdict == ATTACK and result.trace:
         return f"in {len(result.trace)} step" + "s" * (len(result.trace) > 1)
     return "its premises can never occur" if result.verdict == VACUOUS else ""
@@ -99,7 +88,7 @@ def summary(result: Result) -> str:
 
 def headline(result: Result) -> str:
     goal = result._goal
-    text = f"{goal.text} guarded by {_list(goal.keys)}" if goal.keys else goal.text
+    text = f"{goal.text} guarded by {commas(goal.keys)}" if goal.keys else goal.text
     verdict = {ATTACK: f"attack on {text}", PROVED: f"proved {text}"}
     return f"{result.name}: {verdict.get(result.verdict, f'{result.verdict} for {text}')}"
 
@@ -114,7 +103,7 @@ def sections(result: Result) -> list[Section]:
         what = "reaches the claim" if result._goal.role else "satisfies the goal's premises"
         found = [Section(f"No trace {what}, which is usually a slip in the model.")]
     elif guarding:
-        found = _guard_proof(result, guarding)
+        found = guard_proof(result, guarding)
     elif result.kind == REACHABLE and result.verdict == PROVED:
         found = [Section("This trace reaches the claim.")]
     if result._witness and (names := legend(result)):
@@ -122,15 +111,11 @@ def sections(result: Result) -> list[Section]:
     return found + [Section(result.note[:1].upper() + result.note[1:] + ".")] * bool(result.note)
 
 
-def _list(terms: tuple[Term, ...] | list[Term]) -> str:
-    return ", ".join(map(short, terms))
-
-
 def _cast(result: Result) -> list[Section]:
     """Which rule or run made each message."""
     witness, protocol = result._witness, result._model._protocol
     assert witness
-    bad = [Section(f"Bad agents: {_list(witness.trace.bad)}.")] * bool(witness.trace.bad)
+    bad = [Section(f"Bad agents: {commas(witness.trace.bad)}.")] * bool(witness.trace.bad)
     if result._goal.role is None:
         rules = [f"{m.number} {m.rule}" for m in result.trace]
         named = protocol.rules and 0 < len(rules) <= _LINES
@@ -160,7 +145,7 @@ def _breach(result: Result) -> list[Section]:
         return []
     secret = short(substitute(goal.secret, witness.binding))
     rule = f"Rule {move.role}" if move.role else "The spy"
-    heading = f"{rule} breaks the guard: {secret} is not under {_list(goal.keys or ())} in"
+    heading = f"{rule} breaks the guard: {secret} is not under {commas(goal.keys or ())} in"
     return [Section(heading, [writer(result)(move.event.args[-1])])]
 
 
@@ -241,109 +226,3 @@ def _deduction(step: Inference, numbers: dict[Term, int], write: Callable[[Term]
         ciphertext, key = (write(premise.args[0]) for premise in premises[:2])
         return f"he opens {ciphertext} with {key} and gets {term} ({rule})"
     return f"he takes {term} out of {write(premises[0].args[0])} ({rule})"
-
-
-def guard_claim(guarding: Guarding) -> str:
-    subject = short(guarding.subject)
-    if guarding.keys:
-        return f"{subject} is guarded by {_list(guarding.keys)} in every trace"
-    return f"{subject} needs no guard key, since it is never sent, except under a hash or as a key"
-
-
-def key_meaning(protocol: Protocol, key: Term) -> str:
-    """Which keys a guard key with conditions stands for; empty for a plain one."""
-    said = []
-    for condition in key.args[1:]:
-        if condition.op == AT:
-            role = protocol.roles[condition.args[0].args[0].name]
-            step = role.steps[int(condition.args[0].args[1].name)]
-            values = dict(zip(role.variables, condition.args[1:], strict=False))
-            made = f" in {short(replace(step.event, values))}" if step.event else ""
-            said.append(f"{step.label} issues it{made}")
-        else:
-            said.append(
-                f"{condition.args[0]} is honest" if condition.op == HONEST else short(condition)
-            )
-    return f"{key} is every key such that {' and '.join(said)}" if said else ""
-
-
-def rule_reasons(protocol: Protocol, guarding: Guarding) -> list[tuple[str, str]]:
-    """For each rule, why it preserves guardedness."""
-    subject, reasons = short(guarding.subject), []
-    for role in protocol.roles.values():
-        for step in role.steps:
-            if step.label in guarding.rules:
-                reasons.append(
-                    (step.label, f"{subject} occurs only under {_list(guarding.rules[step.label])}")
-                )
-            elif step.event and not step.internal and not (role.fact and len(protocol.facts) > 20):
-                seen = "what the spy sees of it" if step.event.op == NOTES else "its output"
-                reasons.append(
-                    (
-                        step.label,
-                        f"{subject} cannot occur in {seen}"
-                        + _PASSED_ON * _forwards(protocol, role, step),
-                    )
-                )
-    return reasons
-
-
-def _forwards(protocol: Protocol, role: Role, step: Step) -> bool:
-    """Whether the step may copy a whole ciphertext from its input."""
-    places = protocol.positions(step.event.args[-1]) if step.event else []
-    received = set(subterms(p for s in role.steps for p in s.premises if p.op in EVENTS))
-    return any(p.part in received and (p.is_open or p.part.op == CRYPT) for p in places)
-
-
-def _guard_proof(result: Result, guarding: Guarding, inner: bool = False) -> list[Section]:
-    protocol, subject = result._model._protocol, short(guarding.subject)
-    reasons = rule_reasons(protocol, guarding)
-    width = max((len(label) for label, _ in reasons), default=0)
-    lines = [f"{label:{width}}  {reason}" for label, reason in reasons]
-    if len(protocol.facts) > 20:
-        lines.append(f"{subject} occurs in no other recorded fact")
-    found = [Section(guard_claim(guarding) + ":", lines)]
-    if not guarding.keys:
-        return found
-    if not inner and guarding.subject is not result._goal.secret:
-        found.insert(0, Section(f"The secret includes {subject}."))
-    safety: list[str] = []
-    for key in guarding.keys:
-        safety += filter(None, [key_meaning(protocol, key)])
-        why = (
-            "it is guarded in turn"
-            if key in guarding.key_proofs
-            else "no trace gives it to the spy"
-        )
-        safety.append(f"{key} is safe: {why}")
-    found.append(Section(f"The spy needs one of these keys to get {subject}:", safety))
-    for proof in guarding.key_proofs.values():
-        found += _guard_proof(result, proof, inner=True)
-    if not inner and (trusted := trusted_agents(result)):
-        found.append(
-            Section(f"It is hidden from all agents but {_list(trusted)}, even if the rest collude.")
-        )
-    return found
-
-
-def trusted_agents(result: Result) -> list[Term]:
-    """The only agents whom a proved secret relies on, where any other may as well be bad.
-
-    Whatever an honest agent knows, the spy would know in the same trace with that agent bad. So
-    unless a rule tells honest from bad, a secret kept from the spy is kept from all the others.
-    """
-    protocol, goal = result._model._protocol, result._goal
-    conditions = [p for role in protocol.rules for step in role.steps for p in step.premises]
-    conditions += [
-        c for group in protocol.clauses.values() for clause in group for c in clause.body
-    ]
-    if (
-        any(c.op in (HONEST, BAD) for c in conditions)
-        or any(c.op == NOT for c in goal.premises)
-        or protocol.facts
-    ):
-        return []
-    events = [step.event for role in protocol.rules for step in role.steps if step.event]
-    named = [t for t in subterms([*events, *conditions, *goal.premises]) if t in protocol.agents()]
-    assumed = [c.args[0] for c in goal.premises if c.op == HONEST]
-    return list(dict.fromkeys([*assumed, *[agent for agent in named if agent not in protocol.bad]]))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..checker import Checker, Rejected
 from ..checker.replay import History, replay, satisfy
 from ..engine.theory import Theory
-from ..model.conditions import AT, EVENTS, HONEST, NOT, SYNTH
+from ..model.conditions import AT, EVENTS, HONEST, NOT, SYNTH, UNGUARDED
 from ..model.evidence import Invariant, Refutation, Trace, Witness, recorded
 from ..model.flow import Flow
 from ..model.protocol import Protocol
@@ -98,7 +98,7 @@ class Prover:
 
     def _excluded(self, conditions: tuple[Term, ...]) -> Refuted | None:
         leak = conditions[-1].args[0] if conditions and conditions[-1].op == SYNTH else None
-        premises = [c for c in conditions if c.op not in (SYNTH, NOT)]
+        premises = [c for c in conditions if c.op not in (SYNTH, NOT, UNGUARDED)]
         return Refuted(None) if self.model and self.model.excludes(premises, leak) else None
 
     @cached_property

@@ -194,7 +194,8 @@ class Closure:
         if pattern.op in TRANSPARENT:
             return self._send(pattern, [{}])
         if pattern not in self._ways:
-            ways = [way for t in self._by_op.get(pattern.op, ()) for way in self._match(pattern, t)]
+            terms = self._by_op.get(pattern.op, ())
+            ways = [way for term in terms for way in self._match_all([(pattern, term)])]
             built: list[Binding] = [{}] if pattern.op in (CRYPT, HASH, PUBK) else []
             for arg in pattern.args:
                 built = built and self._send(arg, built)

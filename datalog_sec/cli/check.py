@@ -33,7 +33,8 @@ def run_check(arguments: Namespace) -> int:
             from ..views.data import FORMAT
 
             results = [report.to_json() for report in batch.reports]
-            progress.print(json.dumps({"format": FORMAT, "results": results}, indent=1))
+            indent = 1 if sys.stdout.isatty() else None
+            progress.print(json.dumps({"format": FORMAT, "results": results}, indent=indent))
         if batch.interrupted:
             return INTERRUPTED
         if arguments.graph or arguments.html or arguments.certificates:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from .. import limits
 from .conditions import AT, EQUAL, GUARD_KEY, HEARS, NOT, UNEQUAL
@@ -14,8 +15,8 @@ _PLAIN = re.compile(NAME)
 
 def show(term: Term, width: int | None = None) -> str:
     """Print a term so that it parses back, unless it is cut short with ``...`` after `width`."""
-    if not term.args and width is None:
-        return _atom(term)
+    if term.size < 50 and len(text := _small(term)) <= (len(text) if width is None else width):
+        return text
     left = limits.FILE_BYTES if width is None else width
     if width is None and term.size > limits.TERM_SIZE:
         left = 2000
@@ -31,6 +32,13 @@ def show(term: Term, width: int | None = None) -> str:
             out.append(item if isinstance(item, str) else _atom(item))
             left -= len(out[-1])
     return "".join(out) + ("..." if stack else "")
+
+
+@lru_cache(maxsize=4096)
+def _small(term: Term) -> str:
+    if not term.args:
+        return _atom(term)
+    return "".join([p if isinstance(p, str) else _small(p) for p in _pieces(term, -1)])
 
 
 def _atom(term: Term) -> str:

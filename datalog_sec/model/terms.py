@@ -10,6 +10,7 @@ from __future__ import annotations
 from _thread import allocate_lock
 from _weakref import ref
 from collections.abc import Container, Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import count
 
 AGENT, NONCE, KEY, NUMBER, MSG = "agent", "nonce", "key", "number", "msg"
@@ -197,30 +198,36 @@ def components(term: Term) -> list[Term]:
 def subterms(terms: Iterable[Term], skip: Container[Term] = ()) -> Iterator[Term]:
     """Every subterm not in `skip` once, keys and hashed parts too, each after its own parts."""
     seen: set[Term] = set()
-    for root in terms:
-        stack = [(root, False)]
-        while stack:
-            term, entered = stack.pop()
-            if entered:
-                yield term
-            elif term not in seen and term not in skip:
+    stack: list[tuple[Term | None, Iterator[Term]]] = [(None, iter(terms))]
+    while stack:
+        for term in stack[-1][1]:
+            if term not in seen and term not in skip:
                 seen.add(term)
                 if term.args:
-                    stack.append((term, True))
-                    stack += [(arg, False) for arg in reversed(term.args)]
-                else:
-                    yield term
+                    stack.append((term, iter(term.args)))
+                    break
+                yield term
+        else:
+            if finished := stack.pop()[0]:
+                yield finished
 
 
 def variables(*terms: Term) -> list[Term]:
     """The variables and unknowns, in order of first occurrence."""
     found: dict[Term, None] = {}
-    stack = list(reversed(terms))
+    for term in terms:
+        if term.mask:
+            found.update(_variables_of(term))
+    return list(found)
+
+
+@lru_cache(maxsize=16384)
+def _variables_of(term: Term) -> dict[Term, None]:
+    seen: dict[Term, None] = {}
+    stack = [term]
     while stack:
         term = stack.pop()
-        if term.mask:
-            if term.args:
-                stack += term.args[::-1]
-            else:
-                found[term] = None
-    return list(found)
+        if term.mask and term not in seen:
+            seen[term] = None
+            stack += term.args[::-1]
+    return {part: None for part in seen if not part.args}

@@ -8,7 +8,7 @@ trace to learn from. So no key of the result can be left out.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from ..checker.replay import History
 from ..engine.saturate import Engine
@@ -21,6 +21,7 @@ from ..model.unify import replace, substitute
 from .prover import NEVER, Open, Prover, Refuted
 
 _ROUNDS = 12
+_REMEMBERED = 10_000
 _ASK = make("<ask>", (var("N"), var("Ks"), var("X")))
 _ANSWER = Clause("", make("<guarded>", _ASK.args), (_ASK, make(GUARD, _ASK.args)))
 
@@ -66,10 +67,23 @@ def guarded(
     theory: Theory, protocol: Protocol, questions: Sequence[tuple[Term, Term, Term]]
 ) -> list[bool]:
     """Ask the `guard` clauses about each (secret, list of keys, message)."""
-    engine = Engine(built_ins(protocol))
-    engine.add_rows(_ASK.op, questions)
-    engine.add_clauses(theory.asking(_ANSWER))
-    return [engine.holds(_ANSWER.head.op, *question) for question in questions]
+    # Variants of one protocol, as in a batch or a what-if, ask the same few questions.
+    answers = _answers(
+        theory, (tuple(protocol.inverses.items()), tuple(protocol.inverse_functions.items()))
+    )
+    if len(answers) > _REMEMBERED:
+        _answers.cache_clear()
+    if new := [question for question in questions if question not in answers]:
+        engine = Engine(built_ins(protocol))
+        engine.add_rows(_ASK.op, new)
+        engine.add_clauses(theory.asking(_ANSWER))
+        answers.update({question: engine.holds(_ANSWER.head.op, *question) for question in new})
+    return [answers[question] for question in questions]
+
+
+@lru_cache(maxsize=16)
+def _answers(theory: Theory, inverses: object) -> dict[tuple[Term, Term, Term], bool]:
+    return {}
 
 
 def seen(protocol: Protocol, witness: Witness) -> Iterator[tuple[Move, Term]]:

@@ -23,7 +23,7 @@ from ..model.terms import (
     make,
     variables,
 )
-from ..model.unify import Binding, substitute, unify
+from ..model.unify import Binding, clash, substitute, unify
 from .merged import MergedModel
 from .state import Instance
 
@@ -123,11 +123,12 @@ class Options:
         if event.op == SAYS and unify(event.args[0], SPY, binding, UNKNOWN):
             options.append(Option("Fake", binding, (make(SYNTH, event.args[2:]),), event, cost=1))
         for role in self._protocol.roles.values():
-            instance = self.instance(role, number)
-            for i, head in enumerate(instance.events):
-                if head and unify(head, event, binding := {}, UNKNOWN):
-                    label = f"rule {role.steps[i].label}"
-                    options.append(Option(label, binding, (), event, instance, i, instances=1))
+            for i, step in enumerate(role.steps):
+                if step.event and not clash(step.event.args[-1], event.args[-1]):
+                    instance = self.instance(role, number)
+                    if unify(instance.events[i] or event, event, binding := {}, UNKNOWN):
+                        label = f"rule {step.label}"
+                        options.append(Option(label, binding, (), event, instance, i, instances=1))
         return options
 
     def _unfolding(self, call: Term, number: int) -> list[Option]:
@@ -147,6 +148,8 @@ class Options:
     def _meeting(self, mode: Term, target: Term, number: int) -> list[Option]:
         options = []
         for label, role, i, place in self._candidates(target):
+            if clash(place.part, target):
+                continue
             if role is None:
                 instance = None
                 renaming = {v: unknown(number, v) for v in variables(place.part, *place.around)}
@@ -164,8 +167,9 @@ class Options:
             if binding is not None:
                 place = Position(part, tuple([substitute(c, renaming) for c in place.around]))
                 route = Route(mode, target, place, instance.nodes[i] if instance else START)
-                event = instance and instance.events[i]
-                assumed = (make(BAD, event.args[:1]),) if event and event.op == NOTES else ()
+                event = role and role.steps[i].event
+                noted = event and event.op == NOTES and substitute(event.args[0], renaming)
+                assumed = (make(BAD, (noted,)),) if noted else ()
                 options.append(Option(label, binding, assumed, END, instance, i, route, 1))
         return options
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ..model.conditions import (
@@ -37,8 +37,14 @@ class Instance:
         }
         self.values = tuple(self.renaming.values())
         self.nodes = [node(role.name, i, self.run) for i in range(len(role.steps))]
-        self.premises = [[self.rename(p) for p in step.premises] for step in role.steps]
-        self.events = [step.event and self.rename(step.event) for step in role.steps]
+
+    @cached_property
+    def premises(self) -> list[list[Term]]:
+        return [[self.rename(premise) for premise in step.premises] for step in self.role.steps]
+
+    @cached_property
+    def events(self) -> list[Term | None]:
+        return [step.event and self.rename(step.event) for step in self.role.steps]
 
     def rename(self, term: Term) -> Term:
         return substitute(term, self.renaming)

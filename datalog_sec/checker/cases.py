@@ -53,7 +53,7 @@ from ..model.terms import (
     make,
     variables,
 )
-from ..model.unify import Binding, substitute, unify
+from ..model.unify import Binding, clash, substitute, unify
 from .closure import Closure
 from .logic import Rejected, Undecided, check_messages, solutions
 from .situation import Situation, instance
@@ -83,13 +83,10 @@ class Sources:
             found = self._found[target, number] = []
             for role, i, places in self._places:
                 for j, place in enumerate(places):
-                    part = place.part
-                    if part.op == VAR:
-                        if part.sort not in (MSG, target.sort) and target.op != UNKNOWN:
-                            continue
-                        if self.closure and not self.closure.may_hold(role, i, part, target):
-                            continue
-                    elif target.op not in (part.op, UNKNOWN):
+                    part, closure = place.part, self.closure
+                    if clash(part, target) or (
+                        part.op == VAR and closure and not closure.may_hold(role, i, part, target)
+                    ):
                         continue
                     values = instance(role, number)[1]
                     if place.is_open or unify(substitute(part, values), target, {}, UNKNOWN):
@@ -219,7 +216,7 @@ class Refuter:
             yield "Fake", _case(case, faked, event)
         for role in self._protocol.roles.values():
             for i, step in enumerate(role.steps):
-                if step.event and step.event.op == event.op:
+                if step.event and not clash(step.event.args[-1], event.args[-1]):
                     head = substitute(step.event, instance(role, case.instances + 1)[1])
                     if unify(head, event, {}, UNKNOWN):
                         new = case.copy()

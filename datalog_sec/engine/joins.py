@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 from .. import limits
 from ..errors import LimitError
+from ..model.conditions import NOT
 from ..model.protocol import Clause
 from ..model.terms import Term
 from .patterns import Row
-from .plans import Call, Mode, Read, plan
+from .plans import Call, Literal, Read, plan
 from .tables import Relation, Source, Table
 
 Stage = Callable[[Row], None]
@@ -35,15 +36,30 @@ BuiltIns = Mapping[str, tuple[Function, ...]]
 class Body:
     """A clause, tied to one engine. Each literal has either a table or functions."""
 
-    __slots__ = ("clause", "empty", "functions", "joins", "tables", "target")
+    __slots__ = ("_literals", "clause", "empty", "functions", "joins", "tables", "target")
 
     def __init__(self, clause: Clause, target: Relation) -> None:
         self.clause, self.target = clause, target
         self.tables: dict[int, tuple[Relation, Table]] = {}
         self.functions: dict[int, tuple[Function, ...]] = {}
         self.joins: list[Join] = []
+        self._literals: tuple[Literal, ...] = ()
         self.empty = 0
         """How many of the tables that it needs have no row yet. Until none, it sleeps."""
+
+    def literals(self) -> tuple[Literal, ...]:
+        if not self._literals:
+            self._literals = tuple(
+                [
+                    Literal(
+                        (x.args[0] if x.op == NOT else x).args,
+                        x.op == NOT,
+                        tuple([function[:2] for function in self.functions.get(i, ())]),
+                    )
+                    for i, x in enumerate(self.clause.body)
+                ]
+            )
+        return self._literals
 
     def retire(self) -> None:
         for _, table in self.tables.values():
@@ -71,13 +87,7 @@ class Join:
     def _first_run(self, row: Row) -> None:
         """Most joins never run, so their stages are made only now."""
         body = self.body
-        modes: tuple[tuple[Mode, ...], ...] = tuple(
-            [
-                tuple([f[:2] for f in body.functions.get(i, ())])
-                for i in range(len(body.clause.body))
-            ]
-        )
-        steps, places, build = plan(body.clause, self.first, modes)
+        steps, places, build = plan(body.clause.head.args, body.literals(), self.first)
         stage = self._deriving(build, (body.clause, places))
         for step in reversed(steps):
             if isinstance(step, Read):

@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..model.conditions import NOT
-from ..model.protocol import Clause
 from ..model.terms import Term
 from .patterns import Row, builder, matcher, picker, shape_of
 
@@ -51,25 +49,34 @@ class Plan(NamedTuple):
     build: Callable[[Row], Row]
 
 
+class Literal(NamedTuple):
+    """All that a plan needs of a body literal; leaving out its name lets more clauses share one."""
+
+    args: Row
+    negated: bool
+    modes: tuple[Mode, ...]
+    """Empty if it is read from a table."""
+
+
 @lru_cache(maxsize=8192)
-def plan(clause: Clause, first: int | None, modes: tuple[tuple[Mode, ...], ...]) -> Plan:
-    """`modes` is empty for each literal that is read from a table."""
-    planner = _Planner(clause, modes)
+def plan(head: Row, body: tuple[Literal, ...], first: int | None) -> Plan:
+    planner = _Planner(body)
     if first is not None:
         planner.place(first)
     steps = [planner.step() for _ in range(len(planner.waiting))]
-    if any(v not in planner.places for v in shape_of(clause.head.args)[1]):
-        raise UnsafeClause(f"nothing gives a value to a variable of {clause.head}")
-    return Plan(steps, planner.places, builder(clause.head.args, planner.places, planner.width))
+    for variable in shape_of(head)[1]:
+        if variable not in planner.places:
+            raise UnsafeClause(f"nothing gives a value to {variable} in the head of a clause")
+    return Plan(steps, planner.places, builder(head, planner.places, planner.width))
 
 
 class _Planner:
-    def __init__(self, clause: Clause, modes: tuple[tuple[Mode, ...], ...]) -> None:
-        self._clause, self._modes = clause, modes
-        self._negated = [literal.op == NOT for literal in clause.body]
-        self._args = [(x.args[0] if x.op == NOT else x).args for x in clause.body]
+    def __init__(self, body: tuple[Literal, ...]) -> None:
+        self._args = [literal.args for literal in body]
+        self._negated = [literal.negated for literal in body]
+        self._modes = [literal.modes for literal in body]
         self._variables = [shape_of(args)[1] for args in self._args]
-        self.waiting = list(range(len(clause.body)))
+        self.waiting = list(range(len(body)))
         self.places: dict[Term, int] = {}
         self.width = 0
 
@@ -99,7 +106,7 @@ class _Planner:
                 if (score := (len(self._variables[i]) - len(free), -len(free))) > best_score:
                     best, best_score = i, score
         if best is None:
-            raise UnsafeClause(f"a test in the clause for {self._clause.head} lacks a value")
+            raise UnsafeClause(f"nothing gives a value to a test on {self._args[self.waiting[0]]}")
         return self._read(best)
 
     def _shared(self, variables: Row) -> tuple[tuple[int, ...], Callable[[Row], Row]]:

@@ -104,6 +104,23 @@ def unify(left: Term, right: Term, binding: Binding, free: str) -> bool:
     return True
 
 
+def clash(left: Term, right: Term) -> bool:
+    """A quick test, true only if no values for their variables and unknowns make them equal."""
+    while left is not right:
+        if not left.args and left.mask:
+            return left.sort not in (MSG, right.sort) and (right.sort != MSG or bool(right.args))
+        if not right.args and right.mask:
+            return right.sort not in (MSG, left.sort)
+        if left.op != right.op or not (left.mask or right.mask):
+            return True
+        if len(left.args) != 2:
+            return False
+        if clash(left.args[0], right.args[0]):
+            return True
+        left, right = left.args[1], right.args[1]
+    return False
+
+
 def _occurs(variable: Term, term: Term, binding: Binding) -> bool:
     stack, seen = [term], set()
     while stack:

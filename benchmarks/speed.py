@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -69,7 +70,10 @@ def scyther_claims(scyther: str, file: Path) -> Iterator[tuple[str, float]]:
             _, owner, claim = line.split("\t")[:3]
             kind, label = claim.split("_", 1)
             only = f"--filter={owner.split(',')[0]},{label}"
-            yield kind.lower(), min(10, run(scyther, "--timer=10", only, file, statuses=(0, 3))[0])
+            start = perf_counter()
+            with suppress(subprocess.TimeoutExpired):  # its own --timer is not in every build
+                subprocess.run([scyther, only, file], capture_output=True, timeout=10, check=False)
+            yield kind.lower(), min(10, perf_counter() - start)
 
 
 def spdl(options: argparse.Namespace) -> Iterator[Row]:

@@ -275,7 +275,8 @@ class _Maker:
         return Goal(name, tuple(body), conclusion=self.conclusion(body, scope, private))
 
     def local(self, variable):
-        return self.blank(variable[2]) if variable[2] in ("agent", "msg") else variable
+        """Inside a message ``_`` is any message, so a variable of another sort keeps its name."""
+        return self.blank("msg") if variable[2] == "msg" else variable
 
     def secrecy(self, name, body, scope, private):
         known = [t for c in body[:1] for t in subterms(c[-1]) if set(variables(t)) <= set(scope)]

@@ -399,3 +399,13 @@ def test_a_named_family_of_keys_that_fails_shows_the_rule():
         g: secret(s) guarded by shrK(C) when honest(C).""")
     assert found.verdict == "attack"
     assert "Rule wrap breaks the guard" in str(found)
+
+
+def test_the_recorded_fact_that_breaks_a_named_guard_is_in_the_trace():
+    found = result("""
+        hashed: says(carol, eve, {hash(kc)}kc).
+        sealed: says(carol, server, {kc}shrK(carol)).
+        g: secret(kc) guarded by kc :- analz({hash(kc)}kc).""")
+    assert found.verdict == "attack"
+    assert "sealed" in [step.rule for step in found.trace]
+    assert "Rule sealed breaks the guard" in str(found)

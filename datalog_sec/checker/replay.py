@@ -76,7 +76,9 @@ def satisfy(
     reason = ""
     for values in found:
         binding = dict(zip(wanted, values, strict=True))
-        failed = next((c for c in negative if not whole.lacks(substitute(c, binding))), None)
+        failed = next(
+            (c for c in negative if not whole.lacks(substitute(c, binding), history)), None
+        )
         if failed is None and not any(value.mask for value in values):
             return Witness(witness.trace, binding)
         reason = f"{substitute(failed, binding)} is false" if failed else "a value is missing"
@@ -245,13 +247,16 @@ class History:
         if op == AT:
             return [at for _, at in self._taken.values()]
         if op in (ANALZ, PARTS):
-            return [make(op, (term,)) for term in (self.analz if op == ANALZ else self._parts([]))]
+            return [
+                make(op, (term,))
+                for term in (self.analz if op == ANALZ else self._parts(self.seen))
+            ]
         return ()
 
-    def _parts(self, keys: Sequence[Term]) -> dict[Term, None]:
-        """The parts of what the spy has seen that no encryption for one of `keys` encloses."""
+    def _parts(self, messages: Iterable[Term], keys: Sequence[Term] = ()) -> dict[Term, None]:
+        """The parts of the messages that no encryption for one of `keys` encloses."""
         found: dict[Term, None] = {}
-        stack = list(self.seen)
+        stack = list(messages)
         while stack:
             term = stack.pop()
             if term not in found:
@@ -275,10 +280,10 @@ class History:
         false = next((c for c in conditions if not c.mask and self.refutes(c)), None)
         return f"{false} does not hold" if false else "the conditions do not hold together"
 
-    def lacks(self, condition: Term) -> bool:
-        """Whether a negation holds, or a secret lacks its guard."""
+    def lacks(self, condition: Term, shown: History) -> bool:
+        """Whether a negation holds, or a secret lacks its guard in a step of `shown`."""
         if condition.op == UNGUARDED:
-            return condition.args[0] in self._parts(condition.args[1:])
+            return condition.args[0] in self._parts(shown.seen, condition.args[1:])
         absent = self.refutes(*condition.args)
         asked = [c.args[0] for c in condition.args if c.op in (ANALZ, PARTS)]
         if absent and any(

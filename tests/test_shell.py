@@ -139,3 +139,9 @@ def test_ctrl_c_during_a_query_ends_only_that_query(typed, monkeypatch):
 def test_history_outlasts_the_shell(typed, tmp_path):
     typed("agent(server)\r")
     assert "agent(server)" in (tmp_path / "datalog-sec" / "history").read_text()
+
+
+def test_a_command_works_without_its_colon(script):
+    status, out, err = script("load ns\nexplain analz(nb)\nquit\nnonsense(\n")
+    assert (status, err) == (0, "")
+    assert "Decrypt" in out

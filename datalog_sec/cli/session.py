@@ -86,8 +86,10 @@ class Session:
             words = _words(entry)
             if not words:
                 return ""
-            if words in (["help"], ["?"], ["quit"], ["exit"]):
-                return self._help("") if words[0] in ("help", "?") else self._quit("")
+            if words in (["?"], ["exit"]):
+                return self._help("") if words == ["?"] else self._quit("")
+            if words[0] in self.commands and words[1:2] not in (["("], [":"], ["="], ["!="]):
+                return self._command(words[0], entry.partition(words[0])[2].strip())
             if match := re.match(r"\s*:(\w*)(.*)", entry, re.DOTALL):
                 return self._command(match[1], match[2].strip())
             return self._add(entry) if _is_definition(words) else str(self.knowledge.query(entry))

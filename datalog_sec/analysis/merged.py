@@ -47,6 +47,8 @@ from ..model.unify import substitute
 from .demands import ANY, ANYTHING, FILLS, Demands, linear, ranged
 
 _FILLABLE, _WIDEN, _TOO_LARGE, _GIVEN_UP = "<fillable>", "<widen>", "<too large>", "<given up>"
+_CASTS = 1000
+"""A goal with about this many ways to choose its agents is left to the search."""
 
 
 def saturate(protocol: Protocol, theory: Theory, flow: Flow, limit: int) -> MergedModel | None:
@@ -61,8 +63,8 @@ def saturate(protocol: Protocol, theory: Theory, flow: Flow, limit: int) -> Merg
     largest = max(
         (s.event.size for r in protocol.roles.values() for s in r.steps if s.event), default=1
     )
-    has_open = any(v.sort == MSG for role in protocol.rules for v in role.variables)
-    for widen_above in dict.fromkeys((largest, min(largest, 8), 1) if has_open else (largest,)):
+    sizes = (largest, min(largest, 8), 1) if _has_msg_variable(protocol) else (largest,)
+    for widen_above in dict.fromkeys(sizes):
         try:
             return MergedModel(protocol, theory, widen_above, limit)
         except OutOfTime:
@@ -76,7 +78,7 @@ class MergedModel:
     def __init__(self, protocol: Protocol, theory: Theory, widen_above: int, limit: int) -> None:
         self._protocol = protocol
         self._demands = Demands(protocol, theory)
-        self._has_open = any(v.sort == MSG for role in protocol.rules for v in role.variables)
+        self._has_open = _has_msg_variable(protocol)
         self._composed = 0
         self._overflowed = False
         self._known: dict[Term, bool] = {}
@@ -103,9 +105,8 @@ class MergedModel:
         for role in protocol.rules:
             self._translate(role)
         self._saturate()
-        engine.agenda.limit += limits.MERGED_FACTS[
-            1
-        ]  # room for questions, which add nothing to the model
+        # Room for questions, which add nothing to the model.
+        engine.agenda.limit += limits.MERGED_FACTS[1]
         known = [
             term
             for (term,) in engine.rows(ANALZ)
@@ -247,7 +248,7 @@ class MergedModel:
         """Whether no trace has the premises, with the spy knowing the secret if one is given."""
         key = tuple(premises)
         agents = [v for v in variables(*premises) if v.sort == AGENT]
-        if len(self._agents) ** len(agents) > limits.MERGED_FACTS[0] // 20 + len(self._agents) ** 2:
+        if len(self._agents) ** len(agents) > _CASTS + len(self._agents) ** 2:
             return False
         if key not in self._answers:
             body = self._body(premises, set())
@@ -306,6 +307,10 @@ class MergedModel:
         if agent not in status:
             return self._agents
         return [a for a in self._agents if (a in self._protocol.bad) == (status[agent] == BAD)]
+
+
+def _has_msg_variable(protocol: Protocol) -> bool:
+    return any(v.sort == MSG for role in protocol.rules for v in role.variables)
 
 
 def _fits(term: Term, merged: Term) -> bool:

@@ -42,7 +42,6 @@ class Analysis:
     """`outcomes` and `warnings` are valid at every moment, so an interrupt loses nothing."""
 
     def __init__(self, protocol: Protocol, theory: Theory, goals: list[Goal]) -> None:
-        self.goals = goals
         self.outcomes = {goal.name: Outcome(UNDECIDED, note="not reached") for goal in goals}
         self.warnings = list(protocol.warnings)
         self._prover = Prover(protocol, theory, limits.MERGED_FACTS[0])
@@ -92,16 +91,14 @@ class Analysis:
             return self._explain(goal, budget) or budget >= limits.CASES[1]
         except OutOfTime:
             raise
-        except (Rejected, LimitError, RecursionError) as error:
-            cause = {
-                Rejected: "the checker refused the evidence: ",
-                RecursionError: "terms grew too deep: ",
-            }
-            note = next(
-                (text for kind, text in cause.items() if isinstance(error, kind)), ""
-            ) + str(error)
-            self.outcomes[goal.name] = self.outcomes[goal.name]._replace(note=note)
-            return True
+        except Rejected as error:
+            note = f"the checker refused the evidence: {error}"
+        except RecursionError as error:
+            note = f"terms grew too deep: {error}"
+        except LimitError as error:
+            note = str(error)
+        self.outcomes[goal.name] = self.outcomes[goal.name]._replace(note=note)
+        return True
 
     def _accept(self, goal: Goal, certificate: Certificate) -> None:
         self._prover.checker.check(certificate, goal)
